@@ -1,0 +1,65 @@
+/* Every key of an inventory or config. */
+#include "common/base/config.h"
+
+const char *const daemon_kind_names[] = {"rlsd", "coallocd", "serverd", NULL};
+const char *const user_role_names[] = {"reader", "writer", "admin", NULL};
+
+#define GRID(field) offsetof(struct config, field)
+#define MEMBER(field) offsetof(struct member, field)
+
+const struct setting config_grid_keys[] = {
+    {"name", SETTING_LABEL, GRID(grid.name), "The grid's name, written in its certificates",
+     .fallback = "sheaf"},
+    {0},
+};
+
+const struct setting config_self_keys[] = {
+    {"name", SETTING_LABEL, GRID(identity.name), "The host or user that this config is for"},
+    {"certificate", SETTING_PATH, GRID(identity.certificate), "Its certificate",
+     .fallback = "sheaf.crt"},
+    {"key", SETTING_PATH, GRID(identity.key), "Its private key", .fallback = "sheaf.key"},
+    {"ca", SETTING_PATH, GRID(identity.ca), "The certificate of the grid's authority",
+     .fallback = "ca.crt"},
+    {0},
+};
+
+const struct setting config_user_keys[] = {
+    {"role", SETTING_CHOICE, MEMBER(role), "What the user may do", .fallback = "reader",
+     .choices = user_role_names},
+    {"site", SETTING_LABEL, MEMBER(site), "The site whose daemons the user asks first",
+     .fallback = "main"},
+    {0},
+};
+
+#define DAEMON_KEYS(name, kind)                                        \
+    {                                                                  \
+        name ".listen", SETTING_ADDRESS, MEMBER(daemon[kind].listen),  \
+            "Where to listen, if not at the advertised address and port" \
+    }
+
+const struct setting config_host_keys[] = {
+    {"address", SETTING_HOST, MEMBER(address), "The name, IPv4 or IPv6 address that others dial"},
+    {"daemons", SETTING_CHOICES, MEMBER(daemons), "What the host runs",
+     .choices = daemon_kind_names},
+    {"site", SETTING_LABEL, MEMBER(site), "The host's site", .fallback = "main"},
+    {"port", SETTING_COUNT, MEMBER(port),
+     "The first of ten ports: rlsd takes it, coallocd the next, and serverd the third",
+     .fallback = "7650", .least = "1", .most = "65526"},
+    {"state", SETTING_PATH, MEMBER(state), "Each daemon keeps its data in STATE/HOST/DAEMON",
+     .fallback = "/var/lib/sheaf"},
+
+    DAEMON_KEYS("rlsd", DAEMON_RLSD),
+    {"rlsd.rebuild-time", SETTING_DURATION, MEMBER(rlsd.rebuild_time_us),
+     "How long an index that starts with no state waits for servers before it answers lookups",
+     .fallback = "2s"},
+
+    DAEMON_KEYS("coallocd", DAEMON_COALLOCD),
+
+    DAEMON_KEYS("serverd", DAEMON_SERVERD),
+    {"serverd.rate-limit", SETTING_RATE, MEMBER(serverd.rate_limit),
+     "The most that the server sends, to all its clients together; 0 is no limit",
+     .fallback = "0"},
+    {"serverd.keep-unfinished", SETTING_DURATION, MEMBER(serverd.keep_unfinished_us),
+     "How long the blocks of an interrupted put are kept for it to resume", .fallback = "1h"},
+    {0},
+};

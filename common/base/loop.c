@@ -1,0 +1,163 @@
+#include "common/base/loop.h"
+
+#include "common/base/clock.h"
+#include "common/base/file.h"
+#include "common/base/thread.h"
+
+#include <event2/event.h>
+#include <sys/eventfd.h>
+#include <utlist.h>
+
+struct posting {
+    loop_fn *function;
+    void *context;
+    struct posting *prev, *next;
+};
+
+struct loop {
+    struct event_base *base;
+    int bell_fd;
+    struct event *bell;
+    pthread_mutex_t mutex;
+    struct posting *postings;
+};
+
+struct timer {
+    struct event *event;
+    loop_fn *function;
+    void *context;
+    uint64_t period_us;
+};
+
+static bool run_postings(struct loop *loop)
+{
+    pthread_mutex_lock(&loop->mutex);
+    struct posting *postings = loop->postings;
+    loop->postings = NULL;
+    pthread_mutex_unlock(&loop->mutex);
+
+    bool any = postings != NULL;
+    struct posting *posting, *next;
+    DL_FOREACH_SAFE(postings, posting, next) {
+        posting->function(posting->context);
+        free(posting);
+    }
+    return any;
+}
+
+static void on_bell(int fd, short what, void *context)
+{
+    eventfd_read(fd, &(eventfd_t){0});
+    run_postings(context);
+}
+
+struct loop *loop_new(struct error *error)
+{
+    struct loop *loop = NEW(struct loop);
+    pthread_mutex_init(&loop->mutex, NULL);
+    loop->bell_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    struct event_config *settings = event_config_new();
+    event_config_set_flag(settings, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME);
+    loop->base = loop->bell_fd >= 0 ? event_base_new_with_config(settings) : NULL;
+    event_config_free(settings);
+    if (!loop->base) {
+        error_set_errno(error, STATUS_OTHER, "cannot create an event loop");
+        file_close(&loop->bell_fd);
+        free(loop);
+        return NULL;
+    }
+    loop->bell = event_new(loop->base, loop->bell_fd, EV_READ | EV_PERSIST, on_bell, loop);
+    event_add(loop->bell, NULL);
+    return loop;
+}
+
+void loop_free(struct loop *loop)
+{
+    if (!loop)
+        return;
+    loop_drain(loop);
+    event_free(loop->bell);
+    event_base_free(loop->base);
+    file_close(&loop->bell_fd);
+    free(loop);
+}
+
+struct event_base *loop_base(const struct loop *loop)
+{
+    return loop->base;
+}
+
+void loop_run(struct loop *loop)
+{
+    event_base_dispatch(loop->base);
+}
+
+void loop_stop(struct loop *loop)
+{
+    event_base_loopexit(loop->base, NULL);
+}
+
+void loop_post(struct loop *loop, loop_fn *function, void *context)
+{
+    struct posting *posting = NEW(struct posting);
+    *posting = (struct posting){.function = function, .context = context};
+    LOCK_SCOPE(&loop->mutex);
+    if (!loop->postings)
+        eventfd_write(loop->bell_fd, 1);
+    DL_APPEND(loop->postings, posting);
+}
+
+void loop_drain(struct loop *loop)
+{
+    while (run_postings(loop))
+        continue;
+}
+
+static void arm(struct timer *timer, uint64_t delay_us, uint64_t period_us)
+{
+    struct timeval delay = clock_timeval(delay_us);
+    timer->period_us = period_us;
+    evtimer_add(timer->event, &delay);
+}
+
+static void on_timer(int fd, short what, void *context)
+{
+    struct timer *timer = context;
+    if (timer->period_us > 0)
+        arm(timer, timer->period_us, timer->period_us);
+    timer->function(timer->context);
+}
+
+struct timer *timer_new(struct loop *loop, loop_fn *function, void *context)
+{
+    struct timer *timer = NEW(struct timer);
+    *timer = (struct timer){evtimer_new(loop->base, on_timer, timer), function, context, 0};
+    return timer;
+}
+
+void timer_free(struct timer *timer)
+{
+    if (timer)
+        event_free(timer->event);
+    free(timer);
+}
+
+void timer_after(struct timer *timer, uint64_t delay_us)
+{
+    arm(timer, delay_us, 0);
+}
+
+void timer_every(struct timer *timer, uint64_t period_us)
+{
+    arm(timer, period_us, period_us);
+}
+
+void timer_stop(struct timer *timer)
+{
+    evtimer_del(timer->event);
+}
+
+bool timer_is_set(const struct timer *timer)
+{
+    return evtimer_pending(timer->event, NULL);
+}
