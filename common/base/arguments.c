@@ -78,7 +78,10 @@ bool arguments_parse(char **arguments, const struct setting_target *targets, siz
     return true;
 }
 
-enum { HELP_COLUMN = 30, HELP_WIDTH = 100 };
+enum {
+    HELP_COLUMN = 30,
+    HELP_WIDTH = 100
+};
 
 static void print_wrapped(const char *text, int column)
 {
@@ -98,7 +101,8 @@ void arguments_print_options(const struct setting_target *targets, size_t target
     puts("\nOptions:");
     for (size_t i = 0; i < target_count; i++) {
         for (const struct setting *setting = targets[i].table; setting->name; setting++) {
-            const char *letter = setting->letter ? arena_format(&arena, "-%c, ", setting->letter) : "";
+            const char *letter =
+                setting->letter ? arena_format(&arena, "-%c, ", setting->letter) : "";
             const char *value =
                 setting->type == SETTING_SWITCH ? "" : setting_placeholder(setting, &arena);
             const char *usage = arena_format(&arena, "  %s--%s %s", letter, setting->name, value);

@@ -31,9 +31,9 @@ const struct setting config_user_keys[] = {
     {0},
 };
 
-#define DAEMON_KEYS(name, kind)                                        \
-    {                                                                  \
-        name ".listen", SETTING_ADDRESS, MEMBER(daemon[kind].listen),  \
+#define DAEMON_KEYS(name, kind)                                          \
+    {                                                                    \
+        name ".listen", SETTING_ADDRESS, MEMBER(daemon[kind].listen),    \
             "Where to listen, if not at the advertised address and port" \
     }
 
@@ -57,8 +57,7 @@ const struct setting config_host_keys[] = {
 
     DAEMON_KEYS("serverd", DAEMON_SERVERD),
     {"serverd.rate-limit", SETTING_RATE, MEMBER(serverd.rate_limit),
-     "The most that the server sends, to all its clients together; 0 is no limit",
-     .fallback = "0"},
+     "The most that the server sends, to all its clients together; 0 is no limit", .fallback = "0"},
     {"serverd.keep-unfinished", SETTING_DURATION, MEMBER(serverd.keep_unfinished_us),
      "How long the blocks of an interrupted put are kept for it to resume", .fallback = "1h"},
     {0},

@@ -174,6 +174,14 @@ uint64_t database_run(struct database *database, const char *sql,
     return first;
 }
 
+uint64_t database_change(struct database *database, const char *sql,
+                         const struct database_value *values)
+{
+    database_run(database, sql, values);
+    return database->failure.status == STATUS_OK ? (uint64_t)sqlite3_changes64(database->handle)
+                                                 : 0;
+}
+
 uint64_t database_number(database_rows rows, int column)
 {
     return (uint64_t)sqlite3_column_int64(rows, column);

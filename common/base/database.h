@@ -32,7 +32,12 @@ bool database_end(struct database *database, struct error *error);
 void database_abort(struct database *database, const struct error *error);
 
 struct database_value {
-    enum { DATABASE_END, DATABASE_NUMBER, DATABASE_TEXT, DATABASE_BLOB } type;
+    enum {
+        DATABASE_END,
+        DATABASE_NUMBER,
+        DATABASE_TEXT,
+        DATABASE_BLOB
+    } type;
     uint64_t number; /* or the blob's size */
     const void *data;
 };
@@ -56,6 +61,11 @@ bool database_next(struct database *database, database_rows rows);
 #define DATABASE_RUN(database, sql, ...) database_run(database, sql, SQL_VALUES(__VA_ARGS__))
 uint64_t database_run(struct database *database, const char *sql,
                       const struct database_value *values);
+
+/* Runs a statement, and returns how many rows it changed. */
+#define DATABASE_CHANGE(database, sql, ...) database_change(database, sql, SQL_VALUES(__VA_ARGS__))
+uint64_t database_change(struct database *database, const char *sql,
+                         const struct database_value *values);
 
 uint64_t database_number(database_rows rows, int column);
 const char *database_text(database_rows rows, int column);

@@ -5,7 +5,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { DIGEST_SIZE = 32 };
+enum {
+    DIGEST_SIZE = 32
+};
 
 struct digest {
     uint8_t bytes[DIGEST_SIZE];

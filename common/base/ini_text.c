@@ -7,7 +7,9 @@
 #include <ini.h>
 #include <pthread.h>
 
-enum { LINE_LIMIT = 65536 };
+enum {
+    LINE_LIMIT = 65536
+};
 
 struct parser {
     const struct ini_visitor *visitor;
@@ -26,7 +28,9 @@ static char *decode(struct arena *arena, const char *bytes, size_t size)
     bool marked = size >= 2 && (!memcmp(bytes, "\xff\xfe", 2) || !memcmp(bytes, "\xfe\xff", 2));
     char *text = arena_copy(arena, bytes, size);
     if (marked || (size >= 2 && (!bytes[0] || !bytes[1]))) {
-        iconv_t converter = iconv_open("UTF-8", marked ? "UTF-16" : bytes[0] ? "UTF-16LE" : "UTF-16BE");
+        iconv_t converter = iconv_open("UTF-8", marked     ? "UTF-16"
+                                                : bytes[0] ? "UTF-16LE"
+                                                           : "UTF-16BE");
         if ((intptr_t)converter == -1)
             return NULL;
         char *in = text;
@@ -120,9 +124,9 @@ static char *next_line(char *buffer, int size, void *context)
 static int on_key(void *context, const char *section, const char *key, const char *value)
 {
     struct parser *parser = context;
-    parser->failed = !parser->visitor->key(
-        parser->visitor->context, fold(bare(arena_text(&parser->arena, key))),
-        bare(arena_text(&parser->arena, value)), parser->line, parser->error);
+    parser->failed =
+        !parser->visitor->key(parser->visitor->context, fold(bare(arena_text(&parser->arena, key))),
+                              bare(arena_text(&parser->arena, value)), parser->line, parser->error);
     return !parser->failed;
 }
 

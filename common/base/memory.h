@@ -43,7 +43,7 @@ void *memory_reserve(void *items, size_t *capacity, size_t needed, size_t item_s
     (ARRAY_RESERVE(array, (array).count + 1), (array).items[(array).count++] = __VA_ARGS__)
 
 /* Points `item` at each element of anything that has `items` and `count`. */
-#define ARRAY_EACH(item, array)                          \
+#define ARRAY_EACH(item, array)                            \
     for (__typeof__(*(array).items) *item = (array).items; \
          (size_t)(item - (array).items) < (array).count; item++)
 

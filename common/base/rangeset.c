@@ -128,7 +128,6 @@ bool rangeset_touches(const struct rangeset *set, struct range range)
 bool rangeset_equal(const struct rangeset *a, const struct rangeset *b)
 {
     size_t count = a->ranges.count;
-    return count == b->ranges.count &&
-           (count == 0 ||
-            memcmp(a->ranges.items, b->ranges.items, count * sizeof(struct range)) == 0);
+    return count == b->ranges.count && (count == 0 || memcmp(a->ranges.items, b->ranges.items,
+                                                             count * sizeof(struct range)) == 0);
 }

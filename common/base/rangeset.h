@@ -43,6 +43,6 @@ bool rangeset_touches(const struct rangeset *set, struct range range);
 bool rangeset_equal(const struct rangeset *a, const struct rangeset *b);
 
 /* Visits each run of the set `within` a range. The body may change the set. */
-#define RANGESET_EACH(run, set, within)                                       \
+#define RANGESET_EACH(run, set, within)                                        \
     for (struct range run = rangeset_first(set, within); !range_is_empty(run); \
          run = rangeset_first(set, RANGE(run.end, (within).end)))

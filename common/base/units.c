@@ -20,8 +20,11 @@ static const struct unit size_units[] = {
 };
 
 static const struct unit bit_units[] = {
-    {"bit bps", 1.0 / 8},   {"kbit kbps", 1e3 / 8}, {"mbit mbps", 1e6 / 8},
-    {"gbit gbps", 1e9 / 8}, {NULL, 0},
+    {"bit bps", 1.0 / 8},
+    {"kbit kbps", 1e3 / 8},
+    {"mbit mbps", 1e6 / 8},
+    {"gbit gbps", 1e9 / 8},
+    {NULL, 0},
 };
 
 static const struct unit time_units[] = {

@@ -1,0 +1,321 @@
+#include "common/net/wire.h"
+
+#include "common/base/file.h"
+#include "proto/link.pb-c.h"
+
+#include <errno.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <pthread.h>
+#include <sys/socket.h>
+
+#define NARROW_BYTES (8 * KIB)
+#define WIDE_BYTES (256 * KIB)
+
+struct buffer {
+    uint8_t *items;
+    size_t count;
+    size_t capacity;
+    size_t taken; /* from the front */
+};
+
+/*
+ * OpenSSL would make a system call or two for each 16 KiB record, and its own read-ahead moves
+ * the whole buffer for each. So it reads from `incoming` and writes to `outgoing`, and these meet
+ * the socket in large pieces.
+ */
+struct wire {
+    SSL *session;
+    int fd;
+    int socket_errno;
+    bool at_end;
+    size_t batch_bytes;
+    struct buffer incoming;
+    struct buffer outgoing;
+
+    struct endpoint expected;
+    struct identity peer;
+    bool established;
+    bool greeted;
+
+    struct buffer unsealed; /* frames that wait to share a record */
+    struct buffer frame;    /* the one that is arriving, header first */
+};
+
+static void buffer_append(struct buffer *buffer, const void *data, size_t size)
+{
+    if (buffer->taken > buffer->count / 2) {
+        buffer->count -= buffer->taken;
+        memmove(buffer->items, buffer->items + buffer->taken, buffer->count);
+        buffer->taken = 0;
+    }
+    ARRAY_RESERVE(*buffer, buffer->count + size);
+    memcpy(buffer->items + buffer->count, data, size);
+    buffer->count += size;
+}
+
+/* One large message should not leave a connection large for ever. */
+static void buffer_empty(struct buffer *buffer)
+{
+    buffer->count = buffer->taken = 0;
+    if (buffer->capacity > 2 * WIDE_BYTES) {
+        free(buffer->items);
+        *buffer = (struct buffer){0};
+    }
+}
+
+static bool refill(struct wire *wire)
+{
+    struct buffer *incoming = &wire->incoming;
+    ARRAY_RESERVE(*incoming, wire->batch_bytes);
+    ssize_t got = recv(wire->fd, incoming->items, wire->batch_bytes, 0);
+    incoming->taken = 0;
+    incoming->count = (size_t)MAX(got, 0);
+    wire->at_end = got == 0;
+    if (got < 0 && errno != EAGAIN && errno != EINTR)
+        wire->socket_errno = errno;
+    return got > 0;
+}
+
+static int bio_read(BIO *bio, char *data, size_t size, size_t *got)
+{
+    struct wire *wire = BIO_get_data(bio);
+    struct buffer *incoming = &wire->incoming;
+    BIO_clear_retry_flags(bio);
+    if (incoming->taken == incoming->count && !refill(wire)) {
+        BIO_set_retry_read(bio);
+        return 0;
+    }
+    *got = MIN(size, incoming->count - incoming->taken);
+    memcpy(data, incoming->items + incoming->taken, *got);
+    incoming->taken += *got;
+    return 1;
+}
+
+static int bio_write(BIO *bio, const char *data, size_t size, size_t *written)
+{
+    buffer_append(&((struct wire *)BIO_get_data(bio))->outgoing, data, size);
+    *written = size;
+    return 1;
+}
+
+static long bio_control(BIO *bio, int command, long number, void *pointer)
+{
+    return command == BIO_CTRL_FLUSH;
+}
+
+static BIO_METHOD *bio_method;
+
+static void define_bio_method(void)
+{
+    bio_method = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "sheaf wire");
+    BIO_meth_set_read_ex(bio_method, bio_read);
+    BIO_meth_set_write_ex(bio_method, bio_write);
+    BIO_meth_set_ctrl(bio_method, bio_control);
+}
+
+struct wire *wire_new(struct tls *tls, const struct endpoint *expected)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, define_bio_method);
+
+    struct wire *wire = NEW(struct wire);
+    wire->session = tls_session_new(tls, expected);
+    wire->fd = -1;
+    wire->batch_bytes = NARROW_BYTES;
+    if (expected)
+        wire->expected = *expected;
+    BIO *bio = BIO_new(bio_method);
+    BIO_set_data(bio, wire);
+    SSL_set_bio(wire->session, bio, bio);
+
+    Sheaf__Hello hello = SHEAF__HELLO__INIT;
+    hello.version = PROTOCOL_VERSION;
+    hello.oldest = PROTOCOL_OLDEST;
+    wire_put(wire, &hello.base, 0, 0);
+    return wire;
+}
+
+void wire_set_socket(struct wire *wire, int fd)
+{
+    wire->fd = fd;
+}
+
+void wire_free(struct wire *wire)
+{
+    if (!wire)
+        return;
+    SSL_free(wire->session);
+    file_close(&wire->fd);
+    free(wire->incoming.items);
+    free(wire->outgoing.items);
+    free(wire->unsealed.items);
+    free(wire->frame.items);
+    free(wire);
+}
+
+int wire_socket(const struct wire *wire)
+{
+    return wire->fd;
+}
+
+const struct identity *wire_peer(const struct wire *wire)
+{
+    return wire->established ? &wire->peer : NULL;
+}
+
+void wire_widen(struct wire *wire)
+{
+    wire->batch_bytes = WIDE_BYTES;
+}
+
+/* What it means that an OpenSSL call returned `result`, which was not success. */
+static enum wire_result diagnose(struct wire *wire, int result, struct error *error)
+{
+    int cause = SSL_get_error(wire->session, result);
+    errno = wire->socket_errno;
+    if (cause == SSL_ERROR_WANT_READ && !wire->socket_errno && !wire->at_end)
+        return WIRE_WAIT;
+    if (cause == SSL_ERROR_WANT_READ && wire->socket_errno)
+        error_set_errno(error, STATUS_UNAVAILABLE, "the connection broke");
+    else if (cause == SSL_ERROR_WANT_READ || cause == SSL_ERROR_ZERO_RETURN)
+        error_set(error, STATUS_UNAVAILABLE, "it closed the connection");
+    else
+        tls_session_explain(wire->session, error);
+    return WIRE_FAILED;
+}
+
+enum wire_result wire_handshake(struct wire *wire, struct error *error)
+{
+    if (wire->established)
+        return WIRE_DONE;
+    ERR_clear_error();
+    int result = SSL_do_handshake(wire->session);
+    if (result != 1)
+        return diagnose(wire, result, error);
+    const struct endpoint *expected = *wire->expected.name ? &wire->expected : NULL;
+    wire->established = tls_session_identify(wire->session, expected, &wire->peer, error);
+    return wire->established ? WIRE_DONE : WIRE_FAILED;
+}
+
+void wire_put(struct wire *wire, const ProtobufCMessage *message, uint64_t call, uint64_t answers)
+{
+    AUTO_ARENA arena = {0};
+    ProtobufCBinaryData frame = frame_encode(&arena, message, call, answers);
+    buffer_append(&wire->unsealed, frame.data, frame.len);
+}
+
+/* Writing to our BIO cannot wait, so this fails only on a session that has failed already. */
+static void seal(struct wire *wire, const void *data, size_t size)
+{
+    if (size > 0 && !SSL_write_ex(wire->session, data, size, &size))
+        ERR_clear_error();
+}
+
+static void seal_frames(struct wire *wire)
+{
+    seal(wire, wire->unsealed.items, wire->unsealed.count);
+    buffer_empty(&wire->unsealed);
+}
+
+void wire_put_bytes(struct wire *wire, const void *data, size_t size)
+{
+    seal_frames(wire);
+    seal(wire, data, size);
+}
+
+size_t wire_queued_bytes(const struct wire *wire)
+{
+    return wire->unsealed.count + wire->outgoing.count - wire->outgoing.taken;
+}
+
+enum wire_result wire_flush(struct wire *wire, struct error *error)
+{
+    if (wire->established)
+        seal_frames(wire);
+    struct buffer *outgoing = &wire->outgoing;
+    while (outgoing->taken < outgoing->count) {
+        ssize_t sent = send(wire->fd, outgoing->items + outgoing->taken,
+                            outgoing->count - outgoing->taken, MSG_NOSIGNAL);
+        if (sent < 0 && (errno == EAGAIN || errno == EINTR))
+            return WIRE_WAIT;
+        if (sent < 0) {
+            error_set_errno(error, STATUS_UNAVAILABLE, "the connection broke");
+            return WIRE_FAILED;
+        }
+        outgoing->taken += (size_t)sent;
+    }
+    buffer_empty(outgoing);
+    return WIRE_DONE;
+}
+
+enum wire_result wire_get_bytes(struct wire *wire, void *buffer, size_t size, size_t *done,
+                                struct error *error)
+{
+    ERR_clear_error();
+    while (*done < size) {
+        size_t got;
+        if (!SSL_read_ex(wire->session, (char *)buffer + *done, size - *done, &got))
+            return diagnose(wire, 0, error);
+        *done += got;
+    }
+    return WIRE_DONE;
+}
+
+/* The buffer grows as bytes come, so that a header alone cannot claim memory. */
+static enum wire_result fill_frame(struct wire *wire, size_t size, struct error *error)
+{
+    struct buffer *frame = &wire->frame;
+    enum wire_result result = WIRE_DONE;
+    while (result == WIRE_DONE && frame->count < size) {
+        size_t goal = MIN(size, frame->count + 64 * KIB);
+        ARRAY_RESERVE(*frame, goal);
+        result = wire_get_bytes(wire, frame->items, goal, &frame->count, error);
+    }
+    return result;
+}
+
+static enum wire_result get_frame(struct wire *wire, struct arena *arena, struct frame *frame,
+                                  struct error *error)
+{
+    size_t size;
+    enum wire_result result = fill_frame(wire, FRAME_HEADER_SIZE, error);
+    if (result != WIRE_DONE)
+        return result;
+    if (!frame_decode_size(wire->frame.items, &size, error))
+        return WIRE_FAILED;
+    result = fill_frame(wire, FRAME_HEADER_SIZE + size, error);
+    if (result != WIRE_DONE)
+        return result;
+    ProtobufCBinaryData bytes = {size, wire->frame.items + FRAME_HEADER_SIZE};
+    bool ok = frame_decode(arena, bytes, frame, error);
+    buffer_empty(&wire->frame);
+    return ok ? WIRE_DONE : WIRE_FAILED;
+}
+
+static bool check_hello(const struct frame *frame, struct arena *arena, struct error *error)
+{
+    const Sheaf__Hello *hello = frame_open(frame, &sheaf__hello__descriptor, arena, error);
+    if (hello && (hello->version < PROTOCOL_OLDEST || hello->oldest > PROTOCOL_VERSION))
+        return FAIL(
+            error, STATUS_OTHER,
+            "protocol versions %u to %u and %d to %d have none in common; upgrade the older "
+            "Sheaf",
+            hello->oldest, hello->version, PROTOCOL_OLDEST, PROTOCOL_VERSION);
+    return hello != NULL;
+}
+
+enum wire_result wire_get(struct wire *wire, struct arena *arena, struct frame *frame,
+                          struct error *error)
+{
+    enum wire_result result = get_frame(wire, arena, frame, error);
+    if (result != WIRE_DONE || wire->greeted)
+        return result;
+    wire->greeted = check_hello(frame, arena, error);
+    return wire->greeted ? get_frame(wire, arena, frame, error) : WIRE_FAILED;
+}
+
+bool wire_is_mid_frame(const struct wire *wire)
+{
+    return wire->frame.count > 0;
+}
