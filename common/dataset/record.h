@@ -1,0 +1,33 @@
+/* A version record: one immutable version of a name. Its strings and placement live in an arena. */
+#pragma once
+
+#include "common/dataset/placement.h"
+#include "common/net/message.h"
+
+struct record {
+    const char *name;
+    struct digest id;
+    struct digest manifest_hash;
+    const char *owner;
+    uint64_t stamp;
+    uint64_t bytes;
+    uint64_t files;
+    uint64_t entries;
+    uint64_t blocks;
+    uint32_t block_size;
+    struct placement placement;
+    uint32_t copies;
+};
+
+/* Fills the fields that follow from the manifest. */
+void record_describe(struct record *record, const struct manifest *manifest);
+
+/* What the version is known by. Of two versions with one stamp, the greater key is the newer. */
+struct digest record_key(const struct record *record);
+
+/* A selector for exactly this version. */
+Sheaf__Selector *record_selector(struct arena *arena, const struct record *record);
+
+Sheaf__Record *record_to_wire(struct arena *arena, const struct record *record);
+bool record_from_wire(struct record *record, struct arena *arena, const Sheaf__Record *wire,
+                      struct error *error);
