@@ -1,0 +1,102 @@
+#include "rlsd/roster.h"
+
+#include "common/base/clock.h"
+#include "common/base/text.h"
+#include "common/base/thread.h"
+
+#define LIVENESS_US (5 * SECOND_US)
+
+struct presence {
+    char name[LABEL_SIZE];
+    const void *connection;
+    uint64_t heard_us;
+    uint64_t free_bytes;
+    bool registering;
+};
+
+struct roster {
+    pthread_mutex_t mutex;
+    ARRAY(struct presence) servers;
+};
+
+struct roster *roster_new(void)
+{
+    struct roster *roster = NEW(struct roster);
+    pthread_mutex_init(&roster->mutex, NULL);
+    return roster;
+}
+
+void roster_free(struct roster *roster)
+{
+    free(roster->servers.items);
+    free(roster);
+}
+
+static struct presence *find(struct roster *roster, const char *name)
+{
+    ARRAY_EACH(presence, roster->servers) {
+        if (text_equal(presence->name, name))
+            return presence;
+    }
+    ARRAY_PUSH(roster->servers, (struct presence){0});
+    struct presence *added = &roster->servers.items[roster->servers.count - 1];
+    TEXT_COPY(added->name, name);
+    return added;
+}
+
+static bool is_live(const struct presence *presence)
+{
+    return presence->connection && clock_now_us() - presence->heard_us < LIVENESS_US;
+}
+
+void roster_heartbeat(struct roster *roster, const char *name, const void *connection,
+                      uint64_t free_bytes)
+{
+    LOCK_SCOPE(&roster->mutex);
+    struct presence *presence = find(roster, name);
+    presence->connection = connection;
+    presence->heard_us = clock_now_us();
+    presence->free_bytes = free_bytes;
+}
+
+void roster_disconnect(struct roster *roster, const void *connection)
+{
+    LOCK_SCOPE(&roster->mutex);
+    ARRAY_EACH(presence, roster->servers) {
+        if (presence->connection == connection)
+            presence->connection = NULL;
+    }
+}
+
+void roster_set_registering(struct roster *roster, const char *name, bool registering)
+{
+    LOCK_SCOPE(&roster->mutex);
+    find(roster, name)->registering = registering;
+}
+
+bool roster_any_registering(struct roster *roster)
+{
+    LOCK_SCOPE(&roster->mutex);
+    ARRAY_EACH(presence, roster->servers) {
+        if (presence->registering && is_live(presence))
+            return true;
+    }
+    return false;
+}
+
+size_t roster_live_count(struct roster *roster)
+{
+    LOCK_SCOPE(&roster->mutex);
+    size_t count = 0;
+    ARRAY_EACH(presence, roster->servers)
+        count += is_live(presence);
+    return count;
+}
+
+void roster_describe(struct roster *roster, Sheaf__Server *server)
+{
+    LOCK_SCOPE(&roster->mutex);
+    const struct presence *presence = find(roster, server->name);
+    server->live = is_live(presence);
+    server->free_bytes = presence->free_bytes;
+}

@@ -1,0 +1,26 @@
+/* Which servers are alive. This is all that an index keeps in memory alone. Any thread may use it.
+ */
+#pragma once
+
+#include "proto/dataset.pb-c.h"
+
+#include <stdbool.h>
+
+struct roster;
+
+struct roster *roster_new(void);
+void roster_free(struct roster *roster);
+
+/* `connection` is only compared, so that the end of an old one does not mark the server down. */
+void roster_heartbeat(struct roster *roster, const char *name, const void *connection,
+                      uint64_t free_bytes);
+void roster_disconnect(struct roster *roster, const void *connection);
+
+/* Between a server's Register and the end of its announcements. */
+void roster_set_registering(struct roster *roster, const char *name, bool registering);
+bool roster_any_registering(struct roster *roster);
+
+size_t roster_live_count(struct roster *roster);
+
+/* Fills in `live` and `free_bytes`. */
+void roster_describe(struct roster *roster, Sheaf__Server *server);
