@@ -1,0 +1,157 @@
+#include "serverd/blocks.h"
+
+#include "common/base/file.h"
+#include "serverd/sweep.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+/* Bytes that lie together in one pack. */
+struct extent {
+    uint64_t pack;
+    struct range range;
+};
+
+struct extents {
+    struct extent *items;
+    size_t count;
+    size_t capacity;
+};
+
+struct pack_name pack_name(uint64_t pack)
+{
+    struct pack_name name;
+    snprintf(name.text, sizeof name.text, "%010" PRIu64 ".pack", pack);
+    return name;
+}
+
+struct block_reader block_reader_open(struct store *store)
+{
+    return (struct block_reader){store, 0, -1};
+}
+
+void block_reader_close(struct block_reader *reader)
+{
+    file_close(&reader->fd);
+}
+
+static void add_extent(struct extents *extents, struct extent extent)
+{
+    struct extent *last = extents->count > 0 ? &extents->items[extents->count - 1] : NULL;
+    if (last && last->pack == extent.pack && last->range.end == extent.range.begin)
+        last->range.end = extent.range.end;
+    else
+        ARRAY_PUSH(*extents, extent);
+}
+
+static bool find_extents(struct database *database, const struct manifest *manifest,
+                         struct range range, struct extents *extents, struct error *error)
+{
+    database_begin(database);
+    MANIFEST_EACH_BLOCK(block, manifest, range) {
+        database_rows rows = DATABASE_QUERY(
+            database, "SELECT pack, offset FROM blocks WHERE hash = ? AND NOT damaged",
+            SQL_DIGEST(&manifest->hashes.items[block.index]));
+        if (!database_next(database, rows)) {
+            database_abort(database, &(struct error){STATUS_CORRUPT, "a block is lost or damaged"});
+            break;
+        }
+        struct range part = range_overlap(range, block.range);
+        uint64_t begin = database_number(rows, 1) + (part.begin - block.range.begin);
+        add_extent(extents, (struct extent){database_number(rows, 0),
+                                            RANGE(begin, begin + range_size(part))});
+    }
+    return database_end(database, error);
+}
+
+static bool read_extent(struct block_reader *reader, const struct extent *extent, uint8_t *buffer,
+                        struct error *error)
+{
+    if (reader->fd < 0 || reader->pack != extent->pack) {
+        file_close(&reader->fd);
+        reader->pack = extent->pack;
+        reader->fd =
+            openat(reader->store->packs_fd, pack_name(extent->pack).text, O_RDONLY | O_CLOEXEC);
+    }
+    if (reader->fd >= 0 &&
+        file_read_at(reader->fd, buffer, range_size(extent->range), extent->range.begin))
+        return true;
+    bool passing = errno == EMFILE || errno == ENFILE || errno == ENOMEM;
+    return FAIL_ERRNO(error, passing ? STATUS_UNAVAILABLE : STATUS_CORRUPT, "cannot read %s/%s",
+                      reader->store->packs_path, pack_name(extent->pack).text);
+}
+
+bool block_reader_read(struct block_reader *reader, const struct manifest *manifest,
+                       struct range range, uint8_t *buffer, struct error *error)
+{
+    struct extents extents = {0};
+    bool ok = find_extents(reader->store->reader, manifest, range, &extents, error);
+    for (size_t i = 0; ok && i < extents.count; i++) {
+        ok = read_extent(reader, &extents.items[i], buffer, error);
+        buffer += range_size(extents.items[i].range);
+    }
+    free(extents.items);
+    return ok;
+}
+
+bool blocks_probe(struct store *store, const struct digest *hashes, size_t count, uint8_t *lacking,
+                  struct error *error)
+{
+    struct database *database = store->writer;
+    uint64_t touched_pack = 0;
+    database_begin(database);
+    for (size_t i = 0; i < count; i++) {
+        uint64_t pack =
+            DATABASE_RUN(database, "SELECT pack FROM blocks WHERE hash = ? AND NOT damaged",
+                         SQL_DIGEST(&hashes[i]));
+        lacking[i] = pack == 0;
+        if (pack != 0 && pack != touched_pack)
+            sweep_touch(store, touched_pack = pack);
+    }
+    return database_end(database, error);
+}
+
+void blocks_retain(struct store *store, const struct manifest *manifest, const struct rangeset *set)
+{
+    ARRAY_EACH(run, set->ranges) {
+        MANIFEST_EACH_BLOCK(block, manifest, *run) {
+            if (DATABASE_CHANGE(store->writer,
+                                "UPDATE blocks SET uses = uses + 1 WHERE hash = ? AND size = ?"
+                                " AND NOT damaged",
+                                SQL_DIGEST(&manifest->hashes.items[block.index]),
+                                SQL_NUMBER(range_size(block.range))))
+                continue;
+            database_abort(store->writer, &(struct error){STATUS_UNAVAILABLE,
+                                                          "a block has not arrived; try again"});
+            return;
+        }
+    }
+}
+
+void blocks_release(struct store *store, const struct manifest *manifest,
+                    const struct rangeset *set)
+{
+    uint64_t scheduled_pack = 0;
+    ARRAY_EACH(run, set->ranges) {
+        MANIFEST_EACH_BLOCK(block, manifest, *run) {
+            uint64_t pack = DATABASE_RUN(store->writer,
+                                         "UPDATE blocks SET uses = uses - 1 WHERE hash = ?"
+                                         " RETURNING iif(uses = 0, pack, 0)",
+                                         SQL_DIGEST(&manifest->hashes.items[block.index]));
+            if (pack != 0 && pack != scheduled_pack)
+                sweep_schedule(store, scheduled_pack = pack, 0);
+        }
+    }
+}
+
+void blocks_mark_damaged(struct store *store, const struct manifest *manifest,
+                         const struct rangeset *set)
+{
+    ARRAY_EACH(run, set->ranges) {
+        MANIFEST_EACH_BLOCK(block, manifest, *run)
+            DATABASE_RUN(store->writer, "UPDATE blocks SET damaged = 1 WHERE hash = ?",
+                         SQL_DIGEST(&manifest->hashes.items[block.index]));
+    }
+}

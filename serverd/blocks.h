@@ -1,0 +1,45 @@
+/* Blocks by their hashes: reading them from packs, and counting who uses them. */
+#pragma once
+
+#include "common/dataset/manifest.h"
+#include "serverd/store.h"
+
+struct pack_name {
+    char text[32];
+};
+
+struct pack_name pack_name(uint64_t pack);
+
+/* One thread's means of reading: it keeps the last pack open. */
+struct block_reader {
+    struct store *store;
+    uint64_t pack;
+    int fd;
+};
+
+struct block_reader block_reader_open(struct store *store);
+void block_reader_close(struct block_reader *reader);
+
+/*
+ * Reads a range of a version's data, without checking hashes. STATUS_CORRUPT means that the store
+ * has lost some of it; any other failure may pass.
+ */
+bool block_reader_read(struct block_reader *reader, const struct manifest *manifest,
+                       struct range range, uint8_t *buffer, struct error *error);
+
+/* Sets a flag for each hash that has no sound block, and keeps the others from being swept. */
+bool blocks_probe(struct store *store, const struct digest *hashes, size_t count, uint8_t *lacking,
+                  struct error *error);
+
+/* ---- Within a transaction on the store's writer. */
+
+/* Counts a use of each block in the set. The transaction fails if one is not in the store. */
+void blocks_retain(struct store *store, const struct manifest *manifest,
+                   const struct rangeset *set);
+
+/* Undoes that. Blocks that nothing uses any more are swept soon. */
+void blocks_release(struct store *store, const struct manifest *manifest,
+                    const struct rangeset *set);
+
+void blocks_mark_damaged(struct store *store, const struct manifest *manifest,
+                         const struct rangeset *set);

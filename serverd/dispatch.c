@@ -1,0 +1,167 @@
+#include "serverd/dispatch.h"
+
+#include "proto/transfer.pb-c.h"
+#include "serverd/server.h"
+
+#include <sys/eventfd.h>
+#include <uthash.h>
+
+enum {
+    QUEUE_LIMIT = 16384,
+    QUEUED_RANGE_LIMIT = 1 << 22
+};
+
+struct queue_key {
+    uint64_t transfer;
+    struct digest client;
+};
+
+struct queue {
+    struct queue_key key;
+    const struct link *steering; /* NULL while no co-allocator has it */
+    ARRAY(int) bells;
+    struct range_list ranges;
+    UT_hash_handle hh;
+};
+
+struct dispatch {
+    pthread_mutex_t mutex;
+    struct queue *queues;
+};
+
+struct dispatch *dispatch_new(void)
+{
+    struct dispatch *dispatch = NEW(struct dispatch);
+    pthread_mutex_init(&dispatch->mutex, NULL);
+    return dispatch;
+}
+
+void dispatch_free(struct dispatch *dispatch)
+{
+    free(dispatch);
+}
+
+size_t dispatch_count(struct dispatch *dispatch)
+{
+    LOCK_SCOPE(&dispatch->mutex);
+    return HASH_COUNT(dispatch->queues);
+}
+
+static struct queue *find_or_add(struct dispatch *dispatch, const struct queue_key *key)
+{
+    struct queue *queue;
+    HASH_FIND(hh, dispatch->queues, key, sizeof *key, queue);
+    if (!queue) {
+        queue = NEW(struct queue);
+        queue->key = *key;
+        HASH_ADD(hh, dispatch->queues, key, sizeof *key, queue);
+    }
+    return queue;
+}
+
+static void drop_if_unused(struct dispatch *dispatch, struct queue *queue)
+{
+    if (queue->steering || queue->bells.count > 0)
+        return;
+    HASH_DEL(dispatch->queues, queue);
+    free(queue->bells.items);
+    free(queue);
+}
+
+static void steer(struct queue *queue, const struct link *link)
+{
+    if (queue->steering != link)
+        range_list_clear(&queue->ranges);
+    queue->steering = link;
+}
+
+bool dispatch_on_orders(struct request *request, struct error *error)
+{
+    struct dispatch *dispatch = ((struct server *)request->context)->dispatch;
+    const Sheaf__Orders *orders = request->message;
+    struct queue_key key = {orders->transfer};
+    if (!digest_from_wire(orders->client, &key.client, error))
+        return false;
+    LOCK_SCOPE(&dispatch->mutex);
+    struct queue *queue = find_or_add(dispatch, &key);
+    if (orders->last) {
+        /* The client may have moved to another co-allocator, whose orders stand. */
+        if (queue->steering == request->link)
+            steer(queue, NULL);
+        drop_if_unused(dispatch, queue);
+        return true;
+    }
+
+    steer(queue, request->link);
+    bool was_empty = queue->ranges.count == 0;
+    for (size_t i = 0; i < orders->n_orders; i++) {
+        struct range range = RANGE(orders->orders[i]->begin, orders->orders[i]->end);
+        if (orders->orders[i]->revoke)
+            range_list_remove(&queue->ranges, range);
+        else
+            range_list_append(&queue->ranges, range);
+    }
+    for (size_t i = 0; was_empty && i < queue->bells.count; i++)
+        eventfd_write(queue->bells.items[i], 1);
+    return (HASH_COUNT(dispatch->queues) <= QUEUE_LIMIT &&
+            queue->ranges.count <= QUEUED_RANGE_LIMIT) ||
+           FAIL(error, STATUS_OTHER, "over the limit of %d transfers, or %d ranges in one",
+                QUEUE_LIMIT, QUEUED_RANGE_LIMIT);
+}
+
+void dispatch_forget(struct dispatch *dispatch, const struct link *link)
+{
+    LOCK_SCOPE(&dispatch->mutex);
+    struct queue *queue, *next;
+    HASH_ITER(hh, dispatch->queues, queue, next) {
+        if (queue->steering == link) {
+            steer(queue, NULL);
+            drop_if_unused(dispatch, queue);
+        }
+    }
+}
+
+struct queue *dispatch_join(struct dispatch *dispatch, uint64_t transfer,
+                            const struct digest *client, int bell_fd)
+{
+    LOCK_SCOPE(&dispatch->mutex);
+    struct queue *queue = find_or_add(dispatch, &(struct queue_key){transfer, *client});
+    ARRAY_PUSH(queue->bells, bell_fd);
+    return queue;
+}
+
+void dispatch_leave(struct dispatch *dispatch, struct queue *queue, int bell_fd)
+{
+    LOCK_SCOPE(&dispatch->mutex);
+    size_t at = 0;
+    while (queue->bells.items[at] != bell_fd)
+        at++;
+    queue->bells.items[at] = queue->bells.items[--queue->bells.count];
+    drop_if_unused(dispatch, queue);
+}
+
+/* A client verifies whole blocks where they lie, and must copy the parts of others. */
+static struct range cut_chunk(const struct manifest *manifest, struct range range,
+                              uint64_t most_bytes)
+{
+    struct range chunk = range_head(range, most_bytes);
+    struct block first = manifest_block_at(manifest, chunk.begin);
+    struct block next = manifest_block_at(manifest, chunk.end);
+    uint64_t next_index = next.entry ? next.index : manifest->block_count;
+    if (first.entry && next_index - first.index > PIECE_BLOCK_LIMIT)
+        return cut_chunk(manifest, range, range_size(chunk) / 2);
+    if (next.entry && next.range.begin > chunk.begin)
+        chunk.end = next.range.begin;
+    return chunk;
+}
+
+struct range dispatch_take(struct dispatch *dispatch, struct queue *queue,
+                           const struct manifest *manifest, uint64_t most_bytes)
+{
+    LOCK_SCOPE(&dispatch->mutex);
+    if (queue->ranges.count == 0)
+        return RANGE(0, 0);
+    struct range chunk = cut_chunk(manifest, queue->ranges.items[0], most_bytes);
+    range_list_remove(&queue->ranges, chunk);
+    return chunk;
+}

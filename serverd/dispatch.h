@@ -1,0 +1,34 @@
+/*
+ * The queues of work, one for each transfer. A co-allocator fills a queue and the client's streams
+ * empty it, and either may come first. A queue is found by the transfer's number together with the
+ * client's certificate, so no other certificate can draw from it. Any thread may use these.
+ */
+#pragma once
+
+#include "common/dataset/manifest.h"
+#include "common/net/route.h"
+
+#define CHUNK_MOST_BYTES MIB
+
+struct dispatch;
+struct queue;
+
+struct dispatch *dispatch_new(void);
+void dispatch_free(struct dispatch *dispatch);
+size_t dispatch_count(struct dispatch *dispatch);
+
+/* Handles Orders. */
+bool dispatch_on_orders(struct request *request, struct error *error);
+
+/* A co-allocator has gone: its orders are void. */
+void dispatch_forget(struct dispatch *dispatch, const struct link *link);
+
+/* A stream's place at a queue. It is told of new work through `bell_fd`, an eventfd. */
+struct queue *dispatch_join(struct dispatch *dispatch, uint64_t transfer,
+                            const struct digest *client, int bell_fd);
+void dispatch_leave(struct dispatch *dispatch, struct queue *queue, int bell_fd);
+
+/* Takes up to `most_bytes` from the front, ending with a block if it can. Empty if there is none.
+ */
+struct range dispatch_take(struct dispatch *dispatch, struct queue *queue,
+                           const struct manifest *manifest, uint64_t most_bytes);

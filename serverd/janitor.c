@@ -1,0 +1,55 @@
+#include "serverd/janitor.h"
+
+#include "common/base/clock.h"
+#include "common/base/log.h"
+#include "serverd/server.h"
+#include "serverd/sweep.h"
+#include "serverd/upload.h"
+#include "serverd/versions.h"
+
+#define ROUND_US (500 * MILLISECOND_US)
+
+/*
+ * Announcing a pending version is how we learn that another server has committed it. One that is
+ * still pending after that, and is older than `before_us`, was never published.
+ */
+static bool settle_pending(struct server *server, uint64_t before_us, bool drop,
+                           struct error *error)
+{
+    struct key_list keys = {0};
+    bool ok = versions_list_pending(server->store, before_us, &keys, error);
+    for (size_t i = 0; ok && i < keys.count; i++) {
+        const struct digest *key = &keys.items[i];
+        if (drop)
+            ok = registrar_announce(server->registrar, key, error) &&
+                 versions_drop_pending(server->store, key, error);
+        registrar_notify(server->registrar, key);
+    }
+    free(keys.items);
+    return ok;
+}
+
+static bool tidy(struct server *server, struct error *error)
+{
+    uint64_t now_us = clock_wall_us();
+    uint64_t oldest_upload_us = uploads_oldest_us(server->uploads);
+    uint64_t expired_us = MIN(oldest_upload_us, now_us - MIN(now_us, server->keep_unfinished_us));
+    if (!sweep_run(server->store, oldest_upload_us, error))
+        return false;
+    return !registrar_is_registered(server->registrar, error) ||
+           (settle_pending(server, now_us - ROUND_US, false, error) &&
+            settle_pending(server, expired_us, true, error));
+}
+
+void janitor_run(void *context)
+{
+    struct server *server = context;
+    struct error error;
+    bool was_ok = true;
+    do {
+        bool ok = tidy(server, &error);
+        if (!ok && was_ok && error.status != STATUS_INTERRUPTED)
+            log_warning("cannot tidy the store: %s", error.text);
+        was_ok = ok;
+    } while (halt_sleep(&server->halt, ROUND_US, &error));
+}

@@ -1,0 +1,146 @@
+#include "serverd/packer.h"
+
+#include "common/base/clock.h"
+#include "common/base/file.h"
+#include "common/base/log.h"
+#include "serverd/blocks.h"
+#include "serverd/sweep.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+/* These bound what a crash can lose, and how long one transaction holds the store. */
+#define PACK_LIMIT_BYTES (256 * MIB)
+enum {
+    PACK_LIMIT_BLOCKS = 65536
+};
+
+struct packed {
+    struct digest hash;
+    uint32_t size;
+};
+
+struct packer {
+    struct store *store;
+    uint64_t keep_us;
+    uint64_t pack;
+    int fd; /* -1 between packs */
+    uint64_t bytes;
+    ARRAY(struct packed) blocks;
+    ARRAY(uint64_t) flushed_packs;
+};
+
+struct packer *packer_new(struct store *store, uint64_t keep_us)
+{
+    struct packer *packer = NEW(struct packer);
+    *packer = (struct packer){.store = store, .keep_us = keep_us, .fd = -1};
+    return packer;
+}
+
+static void close_pack(struct packer *packer)
+{
+    file_close(&packer->fd);
+    packer->bytes = 0;
+    packer->blocks.count = 0;
+}
+
+static void drop_pack(struct packer *packer)
+{
+    if (packer->fd >= 0)
+        unlinkat(packer->store->packs_fd, pack_name(packer->pack).text, 0);
+    close_pack(packer);
+}
+
+void packer_free(struct packer *packer)
+{
+    if (!packer)
+        return;
+    drop_pack(packer);
+    free(packer->blocks.items);
+    free(packer->flushed_packs.items);
+    free(packer);
+}
+
+static bool cannot_write(struct packer *packer, struct error *error)
+{
+    error_set_errno(error, STATUS_DISK, "cannot write %s/%s", packer->store->packs_path,
+                    pack_name(packer->pack).text);
+    drop_pack(packer);
+    return false;
+}
+
+bool packer_add(struct packer *packer, const struct digest *hashes, const uint32_t *sizes,
+                size_t count, const uint8_t *data, struct error *error)
+{
+    if (packer->fd < 0) {
+        packer->pack = ++packer->store->last_pack;
+        packer->fd = openat(packer->store->packs_fd, pack_name(packer->pack).text,
+                            O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    }
+    size_t size = 0;
+    for (size_t i = 0; i < count; i++) {
+        ARRAY_PUSH(packer->blocks, (struct packed){hashes[i], sizes[i]});
+        size += sizes[i];
+    }
+    if (packer->fd < 0 || !file_write_at(packer->fd, data, size, packer->bytes))
+        return cannot_write(packer, error);
+    /* Let the disk work while more arrives, so that the sync has little left to do. */
+    sync_file_range(packer->fd, (off_t)packer->bytes, (off_t)size, SYNC_FILE_RANGE_WRITE);
+    packer->bytes += size;
+    return (packer->bytes < PACK_LIMIT_BYTES && packer->blocks.count < PACK_LIMIT_BLOCKS) ||
+           packer_flush(packer, error);
+}
+
+/* A sound copy that the store has already stays, and ours is swept. A damaged one is replaced. */
+static void index_block(struct packer *packer, const struct packed *block, uint64_t offset)
+{
+    struct store *store = packer->store;
+    if (DATABASE_CHANGE(store->writer, "INSERT OR IGNORE INTO blocks VALUES (?, ?, ?, ?, 0, 0)",
+                        SQL_DIGEST(&block->hash), SQL_NUMBER(packer->pack), SQL_NUMBER(offset),
+                        SQL_NUMBER(block->size)))
+        return;
+    uint64_t old_pack = DATABASE_RUN(store->writer, "SELECT pack FROM blocks WHERE hash = ?",
+                                     SQL_DIGEST(&block->hash));
+    if (DATABASE_CHANGE(
+            store->writer,
+            "UPDATE blocks SET pack = ?, offset = ?, damaged = 0 WHERE hash = ? AND damaged",
+            SQL_NUMBER(packer->pack), SQL_NUMBER(offset), SQL_DIGEST(&block->hash)))
+        sweep_schedule(store, old_pack, 0);
+    else
+        sweep_touch(store, old_pack);
+}
+
+bool packer_flush(struct packer *packer, struct error *error)
+{
+    struct store *store = packer->store;
+    if (packer->fd < 0)
+        return true;
+    if (fdatasync(packer->fd) != 0 || !file_sync(store->packs_fd, "."))
+        return cannot_write(packer, error);
+
+    database_begin(store->writer);
+    uint64_t offset = 0;
+    ARRAY_EACH(block, packer->blocks) {
+        index_block(packer, block, offset);
+        offset += block->size;
+    }
+    sweep_schedule(store, packer->pack, clock_wall_us() + packer->keep_us);
+    if (!database_end(store->writer, error)) {
+        drop_pack(packer);
+        return false;
+    }
+    ARRAY_PUSH(packer->flushed_packs, packer->pack);
+    close_pack(packer);
+    return true;
+}
+
+void packer_abandon(struct packer *packer)
+{
+    drop_pack(packer);
+    struct error error;
+    database_begin(packer->store->writer);
+    ARRAY_EACH(pack, packer->flushed_packs)
+        sweep_schedule(packer->store, *pack, 0);
+    if (!database_end(packer->store->writer, &error))
+        log_warning("%s", error.text);
+}

@@ -1,0 +1,161 @@
+#include "serverd/sender.h"
+
+#include "common/base/clock.h"
+#include "common/base/file.h"
+#include "common/base/log.h"
+#include "common/net/tcp.h"
+#include "proto/transfer.pb-c.h"
+#include "serverd/blocks.h"
+#include "serverd/dispatch.h"
+#include "serverd/server.h"
+#include "serverd/shelf.h"
+
+#include <math.h>
+#include <poll.h>
+#include <sys/eventfd.h>
+
+/*
+ * A chunk cannot be revoked once begun, and the client reports progress chunk by chunk. So it is
+ * about 5 ms of sending: an eighth of what was sent in the last 40 ms.
+ */
+#define RECENT_SECONDS 0.04
+#define CHUNKS_PER_RECENT 8
+#define CHUNK_LEAST_BYTES (16 * KIB)
+
+#define READER_PATIENCE_US (2 * MINUTE_US)
+
+struct sender {
+    struct server *server;
+    struct stream *stream;
+    uint64_t call;
+    uint64_t transfer;
+    struct digest key;
+
+    const struct version *version;
+    struct block_reader reader;
+    uint8_t *buffer;
+    uint64_t chunk_bytes;
+    double recent_bytes;
+    uint64_t recent_at_us;
+};
+
+static int socket_of(const struct sender *sender)
+{
+    return wire_socket(stream_wire(sender->stream));
+}
+
+static void resize_chunks(struct sender *sender, uint64_t sent_bytes)
+{
+    uint64_t now_us = clock_now_us();
+    sender->recent_bytes *= exp(-clock_seconds(now_us - sender->recent_at_us) / RECENT_SECONDS);
+    sender->recent_bytes += (double)sent_bytes;
+    sender->recent_at_us = now_us;
+
+    uint64_t bytes = CHUNK_LEAST_BYTES;
+    while (bytes < CHUNK_MOST_BYTES &&
+           (double)(2 * bytes * CHUNKS_PER_RECENT) <= sender->recent_bytes)
+        bytes *= 2;
+    if (bytes != sender->chunk_bytes)
+        tcp_limit_unsent(socket_of(sender), 2 * bytes);
+    sender->chunk_bytes = bytes;
+}
+
+static bool send_range(struct sender *sender, struct range range, struct error *error);
+
+/* Sends what can be read of a range that could not be read whole, and names the rest. */
+static bool send_around_loss(struct sender *sender, struct range range, struct error *error)
+{
+    const struct manifest *manifest = sender->version->manifest;
+    struct range block = manifest_block_at(manifest, range.begin).range;
+    if (range_covers(block, range)) {
+        Sheaf__Unreadable unreadable = SHEAF__UNREADABLE__INIT;
+        unreadable.begin = block.begin;
+        unreadable.end = block.end;
+        return stream_send(sender->stream, &unreadable.base, NULL, 0, error);
+    }
+    MANIFEST_EACH_BLOCK(each, manifest, range) {
+        if (!send_range(sender, range_overlap(each.range, range), error))
+            return false;
+    }
+    return true;
+}
+
+static bool send_range(struct sender *sender, struct range range, struct error *error)
+{
+    if (!block_reader_read(&sender->reader, sender->version->manifest, range, sender->buffer,
+                           error))
+        return error->status == STATUS_CORRUPT && send_around_loss(sender, range, error);
+    Sheaf__Chunk chunk = SHEAF__CHUNK__INIT;
+    chunk.offset = range.begin;
+    chunk.size = (uint32_t)range_size(range);
+    return throttle_pass(&sender->server->throttle, chunk.size, &sender->server->halt, error) &&
+           stream_send(sender->stream, &chunk.base, sender->buffer, chunk.size, error);
+}
+
+/* The client sends nothing on a data stream, so anything to read is its leaving. */
+static bool await_work(struct sender *sender, int bell_fd, struct error *error)
+{
+    struct pollfd watched[] = {
+        {socket_of(sender), POLLIN}, {bell_fd, POLLIN}, {sender->server->halt.fd, POLLIN}};
+    poll(watched, COUNT_OF(watched), -1);
+    eventfd_read(bell_fd, &(eventfd_t){0});
+    return halt_check(&sender->server->halt, error) &&
+           (!watched[0].revents || FAIL(error, STATUS_UNAVAILABLE, "the client has left"));
+}
+
+static void serve_queue(struct sender *sender, int bell_fd, struct error *error)
+{
+    struct dispatch *dispatch = sender->server->dispatch;
+    const struct manifest *manifest = sender->version->manifest;
+    const struct identity *client = wire_peer(stream_wire(sender->stream));
+    struct queue *queue = dispatch_join(dispatch, sender->transfer, &client->fingerprint, bell_fd);
+    resize_chunks(sender, 0);
+    for (bool ok = true; ok;) {
+        struct range range = dispatch_take(dispatch, queue, manifest, sender->chunk_bytes);
+        if (range_is_empty(range))
+            ok = await_work(sender, bell_fd, error);
+        else if (range.end > manifest->bytes)
+            ok = FAIL(error, STATUS_OTHER, "an order lies outside the data");
+        else if ((ok = send_range(sender, range, error)))
+            resize_chunks(sender, range_size(range));
+    }
+    dispatch_leave(dispatch, queue, bell_fd);
+}
+
+static void run(void *context)
+{
+    AUTO_FREE struct sender *sender = context;
+    AUTO_STREAM *stream = sender->stream;
+    struct error error;
+    AUTO_CLOSE int bell_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    AUTO_VERSION *version = shelf_take(sender->server->store, &sender->key, &error);
+    bool ok = version && (bell_fd >= 0 || FAIL_ERRNO(&error, STATUS_UNAVAILABLE, "too busy"));
+    if (!stream_answer(stream, sender->call, ok ? NULL : &error, &error) || !ok)
+        return;
+
+    AUTO_FREE uint8_t *buffer = memory_resize(NULL, CHUNK_MOST_BYTES, 1);
+    sender->buffer = buffer;
+    sender->version = version;
+    sender->reader = block_reader_open(sender->server->store);
+    stream_set_patience(stream, READER_PATIENCE_US);
+    serve_queue(sender, bell_fd, &error);
+    block_reader_close(&sender->reader);
+    if (error.status != STATUS_UNAVAILABLE && error.status != STATUS_INTERRUPTED)
+        log_error("sending %s: %s", version->record.name, error.text);
+}
+
+bool sender_on_attach(struct request *request, struct error *error)
+{
+    struct server *server = request->context;
+    const Sheaf__Attach *attach = request->message;
+    struct sender sender = {.server = server, .call = request->call, .transfer = attach->transfer};
+    if (!digest_from_wire(attach->version, &sender.key, error))
+        return false;
+    sender.stream = stream_adopt(link_detach(request->link), &server->halt);
+    struct sender *started = memory_copy(&sender, sizeof sender);
+    if (!crew_start(server->crew, run, started, error)) {
+        stream_refuse(sender.stream, request->call, error);
+        free(started);
+    }
+    return true;
+}

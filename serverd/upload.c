@@ -1,0 +1,260 @@
+#include "serverd/upload.h"
+
+#include "common/base/clock.h"
+#include "common/base/log.h"
+#include "common/base/units.h"
+#include "common/dataset/manifest_page.h"
+#include "common/dataset/name.h"
+#include "proto/upload.pb-c.h"
+#include "serverd/blocks.h"
+#include "serverd/packer.h"
+#include "serverd/server.h"
+#include "serverd/versions.h"
+
+#include <utlist.h>
+
+/* A stamp far in the future would keep every later version from being the newest. */
+#define STAMP_LEAD_LIMIT_US (MINUTE_US * 60 * 24)
+
+enum stage {
+    STAGE_BLOCKS,
+    STAGE_PROPOSED,
+    STAGE_PREPARED,
+    STAGE_ENDED
+};
+
+struct upload {
+    struct server *server;
+    struct stream *stream;
+    uint64_t call;
+    uint64_t began_us;
+    struct packer *packer;
+    ARRAY(uint8_t) buffer;
+
+    enum stage stage;
+    struct arena arena;
+    struct record record;
+    struct digest key;
+    struct manifest *manifest;
+    struct upload *prev, *next;
+};
+
+struct uploads {
+    pthread_mutex_t mutex;
+    struct upload *running; /* oldest first */
+};
+
+struct uploads *uploads_new(void)
+{
+    struct uploads *uploads = NEW(struct uploads);
+    pthread_mutex_init(&uploads->mutex, NULL);
+    return uploads;
+}
+
+void uploads_free(struct uploads *uploads)
+{
+    free(uploads);
+}
+
+uint64_t uploads_oldest_us(struct uploads *uploads)
+{
+    LOCK_SCOPE(&uploads->mutex);
+    return uploads->running ? uploads->running->began_us : clock_wall_us();
+}
+
+static bool check_stage(const struct upload *upload, enum stage stage, struct error *error)
+{
+    return upload->stage == stage ||
+           FAIL(error, STATUS_OTHER, "an upload's steps are out of order");
+}
+
+static bool on_probe(struct request *request, struct error *error)
+{
+    struct upload *upload = request->context;
+    const Sheaf__Probe *probe = request->message;
+    Sheaf__Lacking *lacking = REQUEST_REPLY(request, sheaf__lacking);
+    lacking->flags.len = probe->hashes.len / DIGEST_SIZE;
+    lacking->flags.data = arena_allocate(&request->arena, lacking->flags.len);
+    return blocks_probe(upload->server->store, (const struct digest *)probe->hashes.data,
+                        lacking->flags.len, lacking->flags.data, error);
+}
+
+static bool on_blocks(struct request *request, struct error *error)
+{
+    struct upload *upload = request->context;
+    const Sheaf__Blocks *blocks = request->message;
+    const struct digest *hashes = (const struct digest *)blocks->hashes.data;
+    size_t bytes = 0;
+    for (size_t i = 0; i < blocks->n_sizes; i++)
+        bytes += blocks->sizes[i];
+    if (bytes == 0 || bytes > BLOCK_SIZE_MOST || blocks->n_sizes > PIECE_BLOCK_LIMIT ||
+        blocks->hashes.len != blocks->n_sizes * DIGEST_SIZE)
+        return FAIL(error, STATUS_OTHER, "malformed Blocks message");
+    ARRAY_RESERVE(upload->buffer, bytes);
+    if (!stream_read(upload->stream, upload->buffer.items, bytes, error))
+        return false;
+
+    const uint8_t *data = upload->buffer.items;
+    for (size_t i = 0; i < blocks->n_sizes; data += blocks->sizes[i++]) {
+        if (!digest_matches(&hashes[i], data, blocks->sizes[i]))
+            return FAIL(error, STATUS_CORRUPT, "a block does not match its hash");
+    }
+    return packer_add(upload->packer, hashes, blocks->sizes, blocks->n_sizes, upload->buffer.items,
+                      error);
+}
+
+static bool on_flush(struct request *request, struct error *error)
+{
+    return packer_flush(((struct upload *)request->context)->packer, error);
+}
+
+static bool check_right_to_name(const struct upload *upload, const struct identity *caller,
+                                struct error *error)
+{
+    const struct record *record = &upload->record;
+    AUTO_ARENA arena = {0};
+    Sheaf__GetNameState question = SHEAF__GET_NAME_STATE__INIT;
+    question.name = (char *)record->name;
+    struct caller *index = registrar_new_caller(upload->server->registrar);
+    const Sheaf__NameState *state =
+        caller_call(index, &question.base, &sheaf__name_state__descriptor, &arena, error);
+    caller_free(index);
+    if (!state || !name_check_right(record->name, state->owner, caller, error))
+        return false;
+    if (!text_equal(record->owner, *state->owner ? state->owner : caller->name))
+        return FAIL(error, STATUS_DENIED, "%s does not belong to %s", record->name, record->owner);
+    if (record->stamp > MAX(clock_wall_us() + STAMP_LEAD_LIMIT_US, state->newest_stamp + 1))
+        return FAIL(error, STATUS_OTHER, "the publisher's clock says %s, over a day ahead of ours",
+                    units_date(record->stamp).text);
+    return true;
+}
+
+static bool on_propose(struct request *request, struct error *error)
+{
+    struct upload *upload = request->context;
+    const Sheaf__Propose *propose = request->message;
+    if (!check_stage(upload, STAGE_BLOCKS, error) ||
+        !record_from_wire(&upload->record, &upload->arena, propose->record, error) ||
+        !check_right_to_name(upload, &request->caller, error))
+        return false;
+    upload->key = record_key(&upload->record);
+    upload->manifest = manifest_new(upload->record.block_size);
+    upload->stage = STAGE_PROPOSED;
+    return true;
+}
+
+static bool on_manifest_pages(struct request *request, struct error *error)
+{
+    struct upload *upload = request->context;
+    const Sheaf__ManifestPages *batch = request->message;
+    bool ok = check_stage(upload, STAGE_PROPOSED, error);
+    for (size_t i = 0; ok && i < batch->n_pages; i++)
+        ok = manifest_page_add(upload->manifest, &upload->record, batch->pages[i], error);
+    return ok;
+}
+
+static bool check_cuts(const struct upload *upload, struct error *error)
+{
+    ARRAY_EACH(fragment, upload->record.placement.fragments) {
+        if (manifest_round_up(upload->manifest, fragment->range.end) != fragment->range.end)
+            return FAIL(error, STATUS_OTHER, "a fragment ends in the middle of a block");
+    }
+    return true;
+}
+
+static bool on_prepare(struct request *request, struct error *error)
+{
+    struct upload *upload = request->context;
+    struct server *server = upload->server;
+    AUTO_RANGESET share = placement_share(&upload->record.placement, server->name);
+    if (!check_stage(upload, STAGE_PROPOSED, error) ||
+        !manifest_check(upload->manifest, &upload->record, error) || !check_cuts(upload, error) ||
+        !packer_flush(upload->packer, error) ||
+        !versions_prepare(server->store, &upload->record, upload->manifest, &share, error))
+        return false;
+    upload->stage = STAGE_PREPARED;
+    return registrar_announce(server->registrar, &upload->key, error);
+}
+
+static bool on_commit(struct request *request, struct error *error)
+{
+    struct upload *upload = request->context;
+    if (!check_stage(upload, STAGE_PREPARED, error) ||
+        !versions_commit(upload->server->store, &upload->key, error))
+        return false;
+    upload->stage = STAGE_ENDED;
+    log_info("%s published %s@%s", request->caller.name, upload->record.name,
+             digest_short(&upload->record.id).text);
+    return registrar_announce(upload->server->registrar, &upload->key, error);
+}
+
+static bool on_abandon(struct request *request, struct error *error)
+{
+    struct upload *upload = request->context;
+    bool prepared = upload->stage == STAGE_PREPARED;
+    upload->stage = STAGE_ENDED;
+    packer_abandon(upload->packer);
+    return !prepared || (versions_drop_pending(upload->server->store, &upload->key, error) &&
+                         registrar_announce(upload->server->registrar, &upload->key, error));
+}
+
+static const struct route routes[] = {
+    {&sheaf__probe__descriptor, ROLES_WRITING, on_probe},
+    {&sheaf__blocks__descriptor, ROLES_WRITING, on_blocks},
+    {&sheaf__flush__descriptor, ROLES_WRITING, on_flush},
+    {&sheaf__propose__descriptor, ROLES_WRITING, on_propose},
+    {&sheaf__manifest_pages__descriptor, ROLES_WRITING, on_manifest_pages},
+    {&sheaf__prepare__descriptor, ROLES_WRITING, on_prepare},
+    {&sheaf__commit__descriptor, ROLES_WRITING, on_commit},
+    {&sheaf__abandon__descriptor, ROLES_WRITING, on_abandon},
+    {0},
+};
+
+static void set_running(struct upload *upload, bool running)
+{
+    struct uploads *uploads = upload->server->uploads;
+    LOCK_SCOPE(&uploads->mutex);
+    upload->began_us = clock_wall_us();
+    if (running)
+        DL_APPEND(uploads->running, upload);
+    else
+        DL_DELETE(uploads->running, upload);
+}
+
+static void run(void *context)
+{
+    AUTO_FREE struct upload *upload = context;
+    AUTO_STREAM *stream = upload->stream;
+    set_running(upload, true);
+    upload->packer = packer_new(upload->server->store, upload->server->keep_unfinished_us);
+    /* A stream that is done waits, silent, for the slowest server of the put. */
+    stream_set_patience(stream, NEVER_US);
+    struct error error;
+    if (stream_answer(stream, upload->call, NULL, &error))
+        stream_serve(stream, routes, upload, &error);
+
+    /* What an interrupted put has sent is kept for its next try, unless the disk is the trouble. */
+    if (error.status == STATUS_DISK || !packer_flush(upload->packer, &error))
+        packer_abandon(upload->packer);
+    if (error.status != STATUS_UNAVAILABLE && error.status != STATUS_INTERRUPTED)
+        log_warning("upload from %s: %s", wire_peer(stream_wire(stream))->name, error.text);
+    set_running(upload, false);
+    packer_free(upload->packer);
+    manifest_free(upload->manifest);
+    arena_clear(&upload->arena);
+    free(upload->buffer.items);
+}
+
+bool upload_on_open(struct request *request, struct error *error)
+{
+    struct server *server = request->context;
+    struct upload *upload = NEW(struct upload);
+    upload->server = server;
+    upload->call = request->call;
+    upload->stream = stream_adopt(link_detach(request->link), &server->halt);
+    if (!crew_start(server->crew, run, upload, error)) {
+        stream_refuse(upload->stream, request->call, error);
+        free(upload);
+    }
+    return true;
+}
