@@ -1,0 +1,80 @@
+/*
+ * The state of one transfer: what is missing, who holds it, and who has been asked for it. The
+ * scheduler keeps it true; a strategy reads its fields, and moves with board_assign and
+ * board_revoke.
+ */
+#pragma once
+
+#include "coallocd/scheduler/meter.h"
+#include "common/base/rangeset.h"
+
+struct index_list {
+    uint32_t *items;
+    size_t count;
+    size_t capacity;
+};
+
+/* A run of the data with one set of holders. */
+struct board_fragment {
+    struct range range;
+    struct index_list holders; /* servers that are up, in order; there may be none */
+};
+
+struct board_server {
+    uint32_t slot;
+    bool up;
+    struct rangeset held;        /* what it offers, less what it has sent wrong */
+    struct index_list fragments; /* that it holds, in order; none while it is down */
+    struct range_list queue;     /* assigned to it and not yet arrived from it, in sending order */
+    struct rangeset doubled;     /* bytes that another server was given after this one had them */
+    struct meter meter;
+    uint64_t latency_us; /* from an order to the report of its first byte */
+    uint64_t bad_count;  /* reports of wrong or unreadable data */
+    uint64_t last_bad_us;
+};
+
+struct order {
+    uint32_t slot;
+    struct range range;
+    bool revoke;
+};
+
+struct board {
+    uint64_t now_us;
+    ARRAY(struct board_server) servers;
+    ARRAY(struct board_fragment) fragments; /* in order, covering everything wanted */
+    ARRAY(uint64_t) cuts;                   /* where the publisher cut the data, in order */
+    ARRAY(uint64_t) piece_ends;
+    struct rangeset missing;
+    struct rangeset unassigned; /* missing, and in no queue */
+    struct rangeset shared;     /* missing, and perhaps in several queues */
+    uint64_t releases;          /* counts the times that bytes became unassigned again */
+    ARRAY(struct order) orders; /* moves not yet carried out */
+};
+
+/* Queues a range that the server holds and does not have queued. Another may have it queued. */
+void board_assign(struct board *board, struct board_server *server, struct range range);
+
+/* Takes a range out of the server's queue. What nobody else has queued becomes unassigned. */
+void board_revoke(struct board *board, struct board_server *server, struct range range);
+
+/* The first piece of `set` that lies `within`: a block, a run of small ones, or what is left of it.
+ */
+struct range board_next_piece(const struct board *board, const struct rangeset *set,
+                              struct range within);
+
+/* The end of the piece that holds the byte at `offset`. */
+uint64_t board_piece_end(const struct board *board, uint64_t offset);
+
+/* ---- For the scheduler alone. */
+
+void board_clear(struct board *board);
+
+/* Derives the fragments again, after holdings or servers have changed. */
+void board_cut_fragments(struct board *board);
+
+/* Drops a range from the server's queue without telling the server. Returns the bytes dropped. */
+uint64_t board_dequeue(struct board *board, struct board_server *server, struct range range);
+
+/* Makes unassigned whatever of these bytes is missing and in no queue. Clears the set. */
+void board_release(struct board *board, struct rangeset *bytes);

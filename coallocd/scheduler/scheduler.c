@@ -1,0 +1,282 @@
+#include "coallocd/scheduler/scheduler.h"
+
+#include "common/base/clock.h"
+
+#define TICK_US (4 * MILLISECOND_US)
+#define TICK_PER_SERVER_US 200
+
+/* A server with work that sends nothing for this long loses the work, and rests. Both double. */
+#define FIRST_STALL_US (4 * SECOND_US)
+#define FIRST_REST_US SECOND_US
+enum {
+    DOUBLING_LIMIT = 4
+};
+
+/* What strategies need not know about a server. */
+struct standing {
+    bool reachable;
+    bool hungry;
+    struct rangeset bad;
+    unsigned stalls;
+    uint64_t rest_until_us;
+};
+
+/* A block that failed its hash with several senders, and is now asked of one at a time. */
+struct dispute {
+    struct range block;
+    uint32_t slot;
+    unsigned attempts;
+    uint64_t deadline_us;
+};
+
+struct scheduler {
+    struct board board;
+    const struct strategy *strategy;
+    void *state;
+    ARRAY(struct standing) standings;
+    struct index_list hungry;
+    ARRAY(struct dispute) disputes;
+    bool fragments_stale;
+    uint64_t next_tick_us;
+};
+
+struct scheduler *scheduler_new(const struct strategy *strategy)
+{
+    struct scheduler *scheduler = NEW(struct scheduler);
+    scheduler->strategy = strategy;
+    scheduler->state = strategy->start(&scheduler->board);
+    scheduler->fragments_stale = true;
+    return scheduler;
+}
+
+void scheduler_free(struct scheduler *scheduler)
+{
+    if (!scheduler)
+        return;
+    scheduler->strategy->stop(scheduler->state);
+    board_clear(&scheduler->board);
+    ARRAY_EACH(standing, scheduler->standings)
+        rangeset_clear(&standing->bad);
+    free(scheduler->standings.items);
+    free(scheduler->hungry.items);
+    free(scheduler->disputes.items);
+    free(scheduler);
+}
+
+const struct board *scheduler_board(const struct scheduler *scheduler)
+{
+    return &scheduler->board;
+}
+
+void scheduler_add_cut(struct scheduler *scheduler, uint64_t offset)
+{
+    ARRAY_PUSH(scheduler->board.cuts, offset);
+}
+
+void scheduler_want(struct scheduler *scheduler, struct range piece)
+{
+    ARRAY_PUSH(scheduler->board.piece_ends, piece.end);
+    rangeset_add(&scheduler->board.missing, piece);
+    rangeset_add(&scheduler->board.unassigned, piece);
+}
+
+uint32_t scheduler_add_server(struct scheduler *scheduler)
+{
+    uint32_t slot = (uint32_t)scheduler->board.servers.count;
+    ARRAY_PUSH(scheduler->board.servers, (struct board_server){.slot = slot});
+    ARRAY_PUSH(scheduler->standings, (struct standing){0});
+    scheduler->fragments_stale = true;
+    return slot;
+}
+
+static void make_hungry(struct scheduler *scheduler, uint32_t slot)
+{
+    if (!scheduler->standings.items[slot].hungry)
+        ARRAY_PUSH(scheduler->hungry, slot);
+    scheduler->standings.items[slot].hungry = true;
+}
+
+static void update_up(struct scheduler *scheduler, uint32_t slot)
+{
+    struct board_server *server = &scheduler->board.servers.items[slot];
+    const struct standing *standing = &scheduler->standings.items[slot];
+    bool up = standing->reachable && standing->rest_until_us == 0;
+    if (up == server->up)
+        return;
+    server->up = up;
+    scheduler->fragments_stale = true;
+    board_revoke(&scheduler->board, server, RANGE_ALL);
+    /* Its silence before it went says nothing about how it will do now. */
+    if (up)
+        server->meter = (struct meter){0};
+}
+
+void scheduler_set_reachable(struct scheduler *scheduler, uint32_t slot, bool reachable)
+{
+    struct standing *standing = &scheduler->standings.items[slot];
+    if (standing->reachable != reachable)
+        standing->rest_until_us = 0;
+    standing->reachable = reachable;
+    update_up(scheduler, slot);
+}
+
+void scheduler_set_latency(struct scheduler *scheduler, uint32_t slot, uint64_t latency_us)
+{
+    scheduler->board.servers.items[slot].latency_us = latency_us;
+}
+
+void scheduler_set_offer(struct scheduler *scheduler, uint32_t slot, const struct rangeset *offer)
+{
+    struct board_server *server = &scheduler->board.servers.items[slot];
+    AUTO_RANGESET withdrawn = server->held;
+    server->held = rangeset_slice(offer, RANGE_ALL);
+    rangeset_remove_all(&server->held, &scheduler->standings.items[slot].bad);
+    scheduler->fragments_stale |= !rangeset_equal(&server->held, &withdrawn);
+    rangeset_remove_all(&withdrawn, &server->held);
+    ARRAY_EACH(range, withdrawn.ranges)
+        board_revoke(&scheduler->board, server, *range);
+}
+
+void scheduler_arrived(struct scheduler *scheduler, uint32_t slot, struct range range,
+                       uint64_t now_us)
+{
+    struct board *board = &scheduler->board;
+    struct board_server *server = &board->servers.items[slot];
+    board->now_us = now_us;
+    scheduler->standings.items[slot].rest_until_us = 0;
+    update_up(scheduler, slot);
+
+    meter_count(&server->meter, range_size(range), now_us);
+    bool expected = board_dequeue(board, server, range) == range_size(range);
+    bool shared = rangeset_remove(&board->shared, range) > 0;
+    bool news = rangeset_remove(&board->missing, range) > 0;
+    rangeset_remove(&board->unassigned, range);
+    make_hungry(scheduler, slot);
+    if (!scheduler->strategy->revokes_duplicates || !news || (expected && !shared))
+        return;
+    ARRAY_EACH(other, board->servers)
+        board_revoke(board, other, range);
+}
+
+static void reopen(struct board *board, struct range range)
+{
+    struct rangeset bytes = {0};
+    rangeset_add(&bytes, range);
+    rangeset_add(&board->missing, range);
+    board_release(board, &bytes);
+}
+
+void scheduler_bad(struct scheduler *scheduler, uint32_t slot, struct range range, uint64_t now_us)
+{
+    struct board *board = &scheduler->board;
+    struct board_server *server = &board->servers.items[slot];
+    board->now_us = now_us;
+    server->bad_count++;
+    server->last_bad_us = now_us;
+    rangeset_add(&scheduler->standings.items[slot].bad, range);
+    rangeset_remove(&server->held, range);
+    scheduler->fragments_stale = true;
+    scheduler_settled(scheduler, range);
+    board_revoke(board, server, range);
+    reopen(board, range);
+}
+
+void scheduler_disputed(struct scheduler *scheduler, struct range block)
+{
+    struct board *board = &scheduler->board;
+    /* Out of `missing`, it is hidden from the strategy, which might divide it again. */
+    rangeset_remove(&board->missing, block);
+    rangeset_remove(&board->unassigned, block);
+    scheduler_settled(scheduler, block);
+    ARRAY_PUSH(scheduler->disputes, (struct dispute){.block = block});
+}
+
+void scheduler_settled(struct scheduler *scheduler, struct range block)
+{
+    size_t kept = 0;
+    ARRAY_EACH(dispute, scheduler->disputes) {
+        if (range_is_empty(range_overlap(dispute->block, block)))
+            scheduler->disputes.items[kept++] = *dispute;
+    }
+    scheduler->disputes.count = kept;
+}
+
+/* The fastest holder; on a later attempt, any other comes before the one that was asked last. */
+static struct board_server *choose_arbiter(struct board *board, const struct dispute *dispute)
+{
+    struct board_server *best = NULL;
+    double best_rate = -1;
+    ARRAY_EACH(server, board->servers) {
+        bool asked = dispute->attempts > 0 && server->slot == dispute->slot;
+        double rate = asked ? 0 : meter_rate(&server->meter, 1, board->now_us);
+        if (server->up && rangeset_covers(&server->held, dispute->block) && rate > best_rate) {
+            best = server;
+            best_rate = rate;
+        }
+    }
+    return best;
+}
+
+static void press_dispute(struct board *board, struct dispute *dispute)
+{
+    if (dispute->attempts > 0 && board->servers.items[dispute->slot].up &&
+        board->now_us < dispute->deadline_us)
+        return;
+    struct board_server *server = choose_arbiter(board, dispute);
+    if (!server)
+        return;
+    board_revoke(board, server, dispute->block);
+    board_assign(board, server, dispute->block);
+    double seconds = (double)server->queue.bytes / meter_rate(&server->meter, 1e6, board->now_us);
+    uint64_t patience_us =
+        MIN((uint64_t)(2e6 * seconds), MINUTE_US) + 2 * server->latency_us + 100 * MILLISECOND_US;
+    dispute->slot = server->slot;
+    dispute->deadline_us = board->now_us + (patience_us << MIN(dispute->attempts, DOUBLING_LIMIT));
+    dispute->attempts++;
+}
+
+static void check_stall(struct scheduler *scheduler, struct board_server *server)
+{
+    struct standing *standing = &scheduler->standings.items[server->slot];
+    uint64_t now_us = scheduler->board.now_us;
+    unsigned doublings = MIN(standing->stalls, DOUBLING_LIMIT);
+    if (meter_silence_us(&server->meter, now_us) > FIRST_STALL_US << doublings) {
+        standing->rest_until_us = now_us + (FIRST_REST_US << doublings);
+        standing->stalls++;
+    } else if (standing->rest_until_us <= now_us) {
+        standing->rest_until_us = 0;
+    }
+    update_up(scheduler, server->slot);
+}
+
+struct decision scheduler_decide(struct scheduler *scheduler, uint64_t now_us)
+{
+    struct board *board = &scheduler->board;
+    board->now_us = now_us;
+    bool tick = now_us >= scheduler->next_tick_us;
+    if (tick) {
+        scheduler->next_tick_us = now_us + TICK_US + TICK_PER_SERVER_US * board->servers.count;
+        ARRAY_EACH(server, board->servers)
+            check_stall(scheduler, server);
+    }
+    for (uint32_t slot = 0; (tick || scheduler->fragments_stale) && slot < board->servers.count;)
+        make_hungry(scheduler, slot++);
+    ARRAY_EACH(dispute, scheduler->disputes)
+        press_dispute(board, dispute);
+    if (scheduler->fragments_stale) {
+        board_cut_fragments(board);
+        scheduler->strategy->replan(scheduler->state);
+        scheduler->fragments_stale = false;
+    }
+
+    ARRAY_EACH(slot, scheduler->hungry) {
+        scheduler->standings.items[*slot].hungry = false;
+        if (board->servers.items[*slot].up)
+            scheduler->strategy->feed(scheduler->state, &board->servers.items[*slot]);
+    }
+    scheduler->hungry.count = 0;
+
+    struct decision decision = {board->orders.items, board->orders.count, scheduler->next_tick_us};
+    board->orders.count = 0;
+    return decision;
+}

@@ -1,0 +1,274 @@
+#include "coallocd/steering.h"
+
+#include "coallocd/scheduler/scheduler.h"
+#include "common/base/clock.h"
+#include "common/base/log.h"
+
+#define PIECE_LIMIT ((size_t)1 << 22)
+enum {
+    ORDERS_PER_MESSAGE = 65536
+};
+
+struct slot {
+    struct holder holder;
+    struct contact *contact;
+    bool lost_by_client;
+    bool has_orders;
+    bool blamed;
+    uint64_t client_round_trip_us;
+};
+
+struct steering {
+    struct steering_terms terms;
+    struct digest client;
+    struct digest key;
+    struct scheduler *scheduler;
+    ARRAY(struct slot) slots;
+    uint64_t wanted_end;
+    size_t piece_count;
+    bool started;
+    struct timer *timer;
+    uint64_t measured_at_us;
+};
+
+static Sheaf__Orders orders_header(struct steering *steering)
+{
+    Sheaf__Orders orders = SHEAF__ORDERS__INIT;
+    orders.transfer = steering->terms.transfer;
+    orders.client = (ProtobufCBinaryData){DIGEST_SIZE, steering->client.bytes};
+    return orders;
+}
+
+static void send_to(const struct slot *slot, const ProtobufCMessage *message)
+{
+    struct link *link = contact_link(slot->contact, true);
+    if (link)
+        link_send(link, message);
+}
+
+/* Sends the first orders, as many as are for one server. Returns how many. */
+static size_t send_orders(struct steering *steering, const struct order *orders, size_t count)
+{
+    size_t taken = 1;
+    while (taken < MIN(count, ORDERS_PER_MESSAGE) && orders[taken].slot == orders->slot)
+        taken++;
+    AUTO_ARENA arena = {0};
+    Sheaf__Orders message = orders_header(steering);
+    MESSAGE_RESERVE(&arena, &message, orders, taken);
+    for (size_t i = 0; i < taken; i++) {
+        Sheaf__Order *order = MESSAGE_NEW(&arena, sheaf__order);
+        order->begin = orders[i].range.begin;
+        order->end = orders[i].range.end;
+        order->revoke = orders[i].revoke;
+        MESSAGE_ADD(&message, orders, order);
+    }
+    struct slot *slot = &steering->slots.items[orders->slot];
+    slot->has_orders = true;
+    send_to(slot, &message.base);
+    return taken;
+}
+
+/* The control loop is three one-way trips: order to the server, data to the client, report to us.
+ */
+static void measure_latencies(struct steering *steering)
+{
+    uint64_t to_client_us = link_round_trip_us(steering->terms.client);
+    for (uint32_t i = 0; i < steering->slots.count; i++) {
+        const struct slot *slot = &steering->slots.items[i];
+        const struct link *link = contact_link(slot->contact, false);
+        uint64_t to_server_us = link ? link_round_trip_us(link) : slot->client_round_trip_us;
+        uint64_t data_us = slot->client_round_trip_us ? slot->client_round_trip_us : to_server_us;
+        scheduler_set_latency(steering->scheduler, i, (to_client_us + to_server_us + data_us) / 2);
+    }
+}
+
+static void decide(void *context)
+{
+    struct steering *steering = context;
+    uint64_t now_us = clock_now_us();
+    if (!steering->started)
+        return;
+    if (now_us - steering->measured_at_us > 50 * MILLISECOND_US) {
+        measure_latencies(steering);
+        steering->measured_at_us = now_us;
+    }
+    struct decision decision = scheduler_decide(steering->scheduler, now_us);
+    for (size_t sent = 0; sent < decision.count;)
+        sent += send_orders(steering, decision.items + sent, decision.count - sent);
+    timer_after(steering->timer, decision.next_us - now_us);
+}
+
+struct steering *steering_new(const struct steering_terms *terms)
+{
+    struct steering *steering = NEW(struct steering);
+    steering->terms = *terms;
+    steering->client = link_peer(terms->client)->fingerprint;
+    steering->key = record_key(terms->record);
+    steering->scheduler = scheduler_new(terms->strategy);
+    steering->timer = timer_new(terms->loop, decide, steering);
+    ARRAY_EACH(fragment, terms->record->placement.fragments)
+        scheduler_add_cut(steering->scheduler, fragment->range.end);
+    return steering;
+}
+
+void steering_free(struct steering *steering)
+{
+    if (!steering)
+        return;
+    Sheaf__Orders farewell = orders_header(steering);
+    farewell.last = true;
+    ARRAY_EACH(slot, steering->slots) {
+        if (slot->has_orders)
+            send_to(slot, &farewell.base);
+        fleet_give_back(slot->contact);
+        holding_clear(&slot->holder.holding);
+    }
+    free(steering->slots.items);
+    timer_free(steering->timer);
+    scheduler_free(steering->scheduler);
+    free(steering);
+}
+
+static void update_reachable(struct steering *steering, const struct slot *slot)
+{
+    scheduler_set_reachable(steering->scheduler, (uint32_t)(slot - steering->slots.items),
+                            !slot->lost_by_client &&
+                                contact_link(slot->contact, slot->holder.live));
+}
+
+/* Returns whether the client needs to hear of it. */
+static bool update_slot(struct steering *steering, struct slot *slot, const struct holder *holder)
+{
+    struct holding *holding = &slot->holder.holding;
+    slot->holder.live = holder->live;
+    update_reachable(steering, slot);
+    if (rangeset_equal(&holding->ranges, &holder->holding.ranges) &&
+        rangeset_equal(&holding->damaged, &holder->holding.damaged))
+        return false;
+    holding_clear(holding);
+    rangeset_add_all(&holding->ranges, &holder->holding.ranges);
+    rangeset_add_all(&holding->damaged, &holder->holding.damaged);
+    AUTO_RANGESET offer = holding_offer(holding);
+    scheduler_set_offer(steering->scheduler, (uint32_t)(slot - steering->slots.items), &offer);
+    return true;
+}
+
+/* A server that moves to another address is a new holder, and the old one holds nothing. */
+bool steering_set_holders(struct steering *steering, const struct holder_list *holders)
+{
+    size_t known_count = steering->slots.count;
+    AUTO_FREE bool *listed = NEW_ARRAY(bool, known_count + holders->count);
+    bool changed = false;
+    ARRAY_EACH(holder, *holders) {
+        size_t at = 0;
+        while (at < steering->slots.count &&
+               !endpoint_equal(&steering->slots.items[at].holder.endpoint, &holder->endpoint))
+            at++;
+        if (at == steering->slots.count) {
+            struct contact *contact = fleet_take(steering->terms.fleet, &holder->endpoint);
+            ARRAY_PUSH(steering->slots, (struct slot){{holder->endpoint}, contact});
+            scheduler_add_server(steering->scheduler);
+        }
+        changed |= update_slot(steering, &steering->slots.items[at], holder);
+        listed[at] = true;
+    }
+    for (size_t i = 0; i < known_count; i++) {
+        if (!listed[i])
+            changed |= update_slot(steering, &steering->slots.items[i], &(struct holder){0});
+    }
+    decide(steering);
+    return changed || steering->slots.count > known_count;
+}
+
+void steering_describe(const struct steering *steering, Sheaf__Plan *plan, struct arena *arena)
+{
+    MESSAGE_RESERVE(arena, plan, holders, steering->slots.count);
+    ARRAY_EACH(slot, steering->slots)
+        MESSAGE_ADD(plan, holders, holder_to_wire(arena, &slot->holder));
+}
+
+void steering_contact_changed(struct steering *steering, const struct contact *contact)
+{
+    ARRAY_EACH(slot, steering->slots) {
+        if (slot->contact == contact) {
+            update_reachable(steering, slot);
+            decide(steering);
+        }
+    }
+}
+
+bool steering_want(struct steering *steering, const Sheaf__Want *want, struct error *error)
+{
+    steering->piece_count += want->n_steps / 2;
+    if (steering->started || steering->piece_count > PIECE_LIMIT)
+        return FAIL(error, STATUS_OTHER, "a transfer has one list of at most %zu pieces",
+                    PIECE_LIMIT);
+    for (size_t i = 0; i + 1 < want->n_steps; i += 2) {
+        struct range piece;
+        if (!steps_decode(want->steps + i, steering->terms.record->bytes, &steering->wanted_end,
+                          &piece, error))
+            return false;
+        scheduler_want(steering->scheduler, piece);
+    }
+    steering->started = want->last;
+    decide(steering);
+    return true;
+}
+
+static void take_blame(struct steering *steering, struct slot *slot, struct range range)
+{
+    if (!slot->blamed)
+        log_warning("%s sent bad data of %s", slot->holder.endpoint.name,
+                    steering->terms.record->name);
+    slot->blamed = true;
+    Sheaf__Suspect suspect = SHEAF__SUSPECT__INIT;
+    suspect.version = (ProtobufCBinaryData){DIGEST_SIZE, steering->key.bytes};
+    suspect.begin = range.begin;
+    suspect.end = range.end;
+    send_to(slot, &suspect.base);
+}
+
+static bool take_event(struct steering *steering, const Sheaf__Event *event, uint64_t now_us,
+                       struct error *error)
+{
+    struct range range = RANGE(event->begin, event->end);
+    if (event->slot >= steering->slots.count || range.end > steering->terms.record->bytes ||
+        range_size(range) > BLOCK_SIZE_MOST)
+        return FAIL(error, STATUS_OTHER, "malformed Report: no such server or range");
+    struct slot *slot = &steering->slots.items[event->slot];
+    switch (event->kind) {
+    case SHEAF__EVENT__KIND__ARRIVED:
+        slot->client_round_trip_us = event->round_trip_us;
+        scheduler_arrived(steering->scheduler, event->slot, range, now_us);
+        break;
+    case SHEAF__EVENT__KIND__BAD:
+        take_blame(steering, slot, range);
+        scheduler_bad(steering->scheduler, event->slot, range, now_us);
+        break;
+    case SHEAF__EVENT__KIND__DISPUTED:
+        scheduler_disputed(steering->scheduler, range);
+        break;
+    case SHEAF__EVENT__KIND__SETTLED:
+        scheduler_settled(steering->scheduler, range);
+        break;
+    case SHEAF__EVENT__KIND__LOST:
+    case SHEAF__EVENT__KIND__JOINED:
+        slot->lost_by_client = event->kind == SHEAF__EVENT__KIND__LOST;
+        update_reachable(steering, slot);
+        break;
+    default: /* from a newer client */
+        break;
+    }
+    return true;
+}
+
+bool steering_report(struct steering *steering, const Sheaf__Report *report, struct error *error)
+{
+    uint64_t now_us = clock_now_us();
+    for (size_t i = 0; i < report->n_events; i++) {
+        if (!take_event(steering, report->events[i], now_us, error))
+            return false;
+    }
+    decide(steering);
+    return true;
+}
