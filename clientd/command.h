@@ -1,0 +1,43 @@
+/* A command of `sheaf`, and what it is given to work with. */
+#pragma once
+
+#include "common/base/arguments.h"
+#include "common/net/caller.h"
+
+struct invocation {
+    struct arena arena;
+    struct words operands;
+    void *options; /* the command's own struct */
+    bool json;
+    const struct halt *halt; /* raised by SIGINT and SIGTERM */
+
+    /* For a command that needs a grid. */
+    struct config *config;
+    struct tls *tls;
+    struct caller *index;
+};
+
+struct command {
+    const char *name;     /* one word, or two */
+    const char *operands; /* as help shows them; one in [brackets] may be left out */
+    const char *summary;
+    const struct setting *options; /* may be NULL */
+    size_t options_size;
+    bool needs_grid;
+    bool (*run)(struct invocation *invocation, struct error *error);
+};
+
+extern const struct command command_get;
+extern const struct command command_put;
+extern const struct command command_ls;
+extern const struct command command_info;
+extern const struct command command_verify;
+extern const struct command command_status;
+extern const struct command command_grid_init;
+extern const struct command command_grid_up;
+extern const struct command command_grid_down;
+
+/* Asks an index. The answer lives in the invocation's arena. */
+#define ASK_INDEX(invocation, message, answer_type, error)                         \
+    caller_call((invocation)->index, &(message)->base, &answer_type##__descriptor, \
+                &(invocation)->arena, error)

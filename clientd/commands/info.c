@@ -1,0 +1,115 @@
+#include "clientd/command.h"
+#include "clientd/description.h"
+#include "common/base/units.h"
+#include "common/dataset/name.h"
+#include "proto/index.pb-c.h"
+
+#include <inttypes.h>
+
+struct facts {
+    struct record record;
+    struct holder_list holders;
+    struct placement live;
+    uint32_t live_copies;
+    const Sheaf__Located *located;
+};
+
+static const char *health_of(const struct facts *facts)
+{
+    return facts->live_copies == 0                     ? "unavailable"
+           : facts->live_copies < facts->record.copies ? "degraded"
+                                                       : "healthy";
+}
+
+static struct digest id_of(const Sheaf__Summary *version)
+{
+    struct digest id = {0};
+    digest_from_wire(version->id, &id, &(struct error){0});
+    return id;
+}
+
+static void print_json(const struct facts *facts)
+{
+    json_t *holders = json_array();
+    ARRAY_EACH(holder, facts->holders) {
+        json_array_append_new(
+            holders,
+            json_pack("{ss sb so so}", "name", holder->endpoint.name, "live", holder->live, "bytes",
+                      output_count(rangeset_bytes(&holder->holding.ranges)), "damaged_bytes",
+                      output_count(rangeset_bytes(&holder->holding.damaged))));
+    }
+    json_t *versions = json_array();
+    for (size_t i = 0; i < facts->located->n_versions; i++) {
+        const Sheaf__Summary *version = facts->located->versions[i];
+        struct digest id = id_of(version);
+        json_array_append_new(versions, json_pack("{ss so ss}", "id", digest_hex(&id).text, "bytes",
+                                                  output_count(version->bytes), "published",
+                                                  units_date(version->stamp).text));
+    }
+    json_auto_t *document = description_to_json(&facts->record, &facts->live);
+    json_object_update_new(document, json_pack("{ss so so}", "health", health_of(facts), "holders",
+                                               holders, "versions", versions));
+    output_json(document);
+}
+
+static void print_text(const struct facts *facts, struct arena *arena)
+{
+    const struct record *record = &facts->record;
+    output_line("%s@%s", record->name, digest_hex(&record->id).text);
+    output_line("  %s in %s, blocks of %s", units_size(record->bytes).text,
+                output_plural(arena, record->files, "file"), units_size(record->block_size).text);
+    output_line("  published %s, owned by %s", units_date(record->stamp).text, record->owner);
+    output_line("  %s: %" PRIu32 " of %" PRIu32 " copies are live", health_of(facts),
+                facts->live_copies, record->copies);
+    puts("\nFragments:");
+    description_print_fragments(&facts->live);
+
+    puts("\nHolders:");
+    struct table table = {"llrll"};
+    ARRAY_EACH(holder, facts->holders) {
+        uint64_t damaged = rangeset_bytes(&holder->holding.damaged);
+        table_add(&table, "", holder->endpoint.name,
+                  units_size(rangeset_bytes(&holder->holding.ranges)).text,
+                  holder->live ? "live" : "down",
+                  damaged ? arena_format(arena, "%s damaged", units_size(damaged).text) : "");
+    }
+    table_print(&table, stdout);
+
+    puts("\nVersions:");
+    for (size_t i = 0; i < facts->located->n_versions; i++) {
+        const Sheaf__Summary *version = facts->located->versions[i];
+        struct digest id = id_of(version);
+        table_add(&table, "", digest_short(&id).text, units_size(version->bytes).text,
+                  units_date(version->stamp).text, i == 0 ? "newest" : "");
+    }
+    table_print(&table, stdout);
+}
+
+static bool run(struct invocation *invocation, struct error *error)
+{
+    struct arena *arena = &invocation->arena;
+    Sheaf__Locate question = SHEAF__LOCATE__INIT;
+    question.with_versions = true;
+    struct facts facts = {.live_copies = UINT32_MAX};
+    bool ok = (question.selector = selector_parse(arena, invocation->operands.items[0], error)) &&
+              (facts.located = ASK_INDEX(invocation, &question, sheaf__located, error)) &&
+              record_from_wire(&facts.record, arena, facts.located->record, error) &&
+              holder_list_from_wire(&facts.holders, facts.located->holders,
+                                    facts.located->n_holders, facts.record.bytes, error);
+    if (ok) {
+        facts.live = description_of_holders(&facts.record, &facts.holders, arena);
+        ARRAY_EACH(fragment, facts.live.fragments)
+            facts.live_copies = MIN(facts.live_copies, (uint32_t)fragment->servers.count);
+        if (invocation->json)
+            print_json(&facts);
+        else
+            print_text(&facts, arena);
+    }
+    holder_list_clear(&facts.holders);
+    return ok;
+}
+
+const struct command command_info = {
+    "info",     "NAME[@ID]", "Show a dataset's versions, placement and health", .needs_grid = true,
+    .run = run,
+};

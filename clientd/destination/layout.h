@@ -1,0 +1,30 @@
+/* What the two halves of a destination share: where each entry stands, on its way to its place. */
+#pragma once
+
+#include "clientd/destination/workspace.h"
+#include "common/dataset/tree.h"
+
+enum standing {
+    STANDING_SKIPPED,  /* --only leaves it out */
+    STANDING_STAGED,   /* it is made in the workspace, and moved when complete */
+    STANDING_IN_PLACE, /* a file that the destination has already, whole */
+};
+
+struct layout {
+    const struct manifest *manifest;
+    const char *path; /* of the destination */
+    struct workspace workspace;
+    struct tree stage;
+    uint8_t *standings;            /* enum standing, for each entry */
+    _Atomic uint32_t *blocks_left; /* for each entry */
+};
+
+/* Moves every complete entry to its final name, durably. */
+bool layout_install(struct layout *layout, struct error *error);
+
+/* For futimens and utimensat: sets the modification time alone. */
+#define ENTRY_TIMES(entry) ((struct timespec[]){{0, UTIME_OMIT}, (entry)->modified})
+
+/* Says, with errno, that an entry could not be written. Returns false. */
+bool layout_cannot_write(const struct layout *layout, const struct entry *entry,
+                         struct error *error);

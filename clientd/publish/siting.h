@@ -1,0 +1,28 @@
+/* Choosing the servers for a new version. */
+#pragma once
+
+#include "common/dataset/record.h"
+#include "common/net/endpoint.h"
+#include "proto/index.pb-c.h"
+
+/* What the user asked for; all of it may be empty. */
+struct siting_wishes {
+    struct words servers;
+    uint64_t copies;
+    struct words fragments;
+};
+
+struct siting {
+    const struct config *config;
+    const Sheaf__Servers *servers; /* as the index knows them */
+    const struct record *previous; /* NULL for a new name */
+    const char *name;
+    struct siting_wishes wishes;
+};
+
+/* Every server of the placement is live, and `siting_find` knows it. */
+bool siting_place(const struct siting *siting, const struct manifest *manifest,
+                  struct placement *placement, struct arena *arena, struct error *error);
+
+/* NULL if the index does not know the server. */
+const Sheaf__Server *siting_find(const struct siting *siting, const char *name);

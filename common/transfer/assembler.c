@@ -1,0 +1,212 @@
+#include "common/transfer/assembler.h"
+
+#include "common/base/thread.h"
+
+#include <utlist.h>
+
+enum {
+    SEVERAL_SENDERS = -1
+};
+
+/* A block that has partly arrived. There are about as many as there are streams. */
+struct partial {
+    struct block block;
+    int64_t sender;
+    struct rangeset arrived;
+    struct partial *prev, *next;
+    uint8_t data[];
+};
+
+struct assembler {
+    const struct manifest *manifest;
+    const struct sink *sink;
+    assembler_verdict_fn *on_verdict;
+    void *context;
+    uint64_t wanted_bytes;
+    _Atomic uint64_t written_bytes;
+
+    pthread_mutex_t mutex;
+    struct rangeset missing;
+    struct rangeset disputed;
+    struct partial *partials;
+    uint64_t duplicate_bytes;
+};
+
+struct assembler *assembler_new(const struct manifest *manifest, const struct rangeset *wanted,
+                                const struct sink *sink, assembler_verdict_fn *on_verdict,
+                                void *context)
+{
+    struct assembler *assembler = NEW(struct assembler);
+    *assembler = (struct assembler){manifest,
+                                    sink,
+                                    on_verdict,
+                                    context,
+                                    rangeset_bytes(wanted),
+                                    .mutex = PTHREAD_MUTEX_INITIALIZER,
+                                    .missing = rangeset_slice(wanted, RANGE_ALL)};
+    return assembler;
+}
+
+static void partial_free(struct partial *partial)
+{
+    rangeset_clear(&partial->arrived);
+    free(partial);
+}
+
+static void drop_partials(struct assembler *assembler, struct range within)
+{
+    struct partial *partial, *next;
+    DL_FOREACH_SAFE(assembler->partials, partial, next) {
+        if (range_covers(within, partial->block.range)) {
+            assembler->duplicate_bytes += rangeset_bytes(&partial->arrived);
+            DL_DELETE(assembler->partials, partial);
+            partial_free(partial);
+        }
+    }
+}
+
+void assembler_free(struct assembler *assembler)
+{
+    if (!assembler)
+        return;
+    drop_partials(assembler, RANGE_ALL);
+    rangeset_clear(&assembler->missing);
+    rangeset_clear(&assembler->disputed);
+    free(assembler);
+}
+
+/* With the lock held. Counts the bytes as duplicates if they are not needed. */
+static bool is_needed(struct assembler *assembler, struct range range)
+{
+    bool needed = rangeset_touches(&assembler->missing, range);
+    assembler->duplicate_bytes += needed ? 0 : range_size(range);
+    return needed;
+}
+
+static bool accept_block(struct assembler *assembler, struct block block, uint32_t sender,
+                         const uint8_t *data, struct error *error)
+{
+    pthread_mutex_lock(&assembler->mutex);
+    bool first = is_needed(assembler, block.range);
+    bool settled = rangeset_remove(&assembler->disputed, block.range) > 0;
+    rangeset_remove(&assembler->missing, block.range);
+    drop_partials(assembler, block.range);
+    pthread_mutex_unlock(&assembler->mutex);
+
+    if (settled)
+        assembler->on_verdict(assembler->context, VERDICT_SETTLED, sender, block.range);
+    if (!first)
+        return true;
+    if (!assembler->sink->write(assembler->sink->context, block, data, error))
+        return false;
+    assembler->written_bytes += range_size(block.range);
+    return true;
+}
+
+static void reject_block(struct assembler *assembler, struct block block, uint32_t sender,
+                         bool alone)
+{
+    pthread_mutex_lock(&assembler->mutex);
+    bool still_missing = rangeset_touches(&assembler->missing, block.range);
+    drop_partials(assembler, block.range);
+    if (alone)
+        rangeset_remove(&assembler->disputed, block.range);
+    else if (still_missing)
+        rangeset_add(&assembler->disputed, block.range);
+    pthread_mutex_unlock(&assembler->mutex);
+    if (alone || still_missing)
+        assembler->on_verdict(assembler->context, alone ? VERDICT_BAD : VERDICT_DISPUTED, sender,
+                              block.range);
+}
+
+static bool judge(struct assembler *assembler, struct block block, uint32_t sender, bool alone,
+                  const uint8_t *data, struct error *error)
+{
+    if (digest_matches(&assembler->manifest->hashes.items[block.index], data,
+                       range_size(block.range)))
+        return accept_block(assembler, block, sender, data, error);
+    reject_block(assembler, block, sender, alone);
+    return true;
+}
+
+static struct partial *find_partial(struct assembler *assembler, struct block block,
+                                    uint32_t sender)
+{
+    bool apart = rangeset_touches(&assembler->disputed, block.range);
+    struct partial *partial;
+    DL_FOREACH(assembler->partials, partial) {
+        if (partial->block.index == block.index && (!apart || partial->sender == sender))
+            return partial;
+    }
+    partial = memory_resize(NULL, sizeof *partial + range_size(block.range), 1);
+    *partial = (struct partial){block, sender};
+    DL_APPEND(assembler->partials, partial);
+    return partial;
+}
+
+/* Returns the block, for the caller to free, if this part completes it. */
+static struct partial *gather(struct assembler *assembler, struct block block, uint32_t sender,
+                              struct range part, const uint8_t *data)
+{
+    LOCK_SCOPE(&assembler->mutex);
+    if (!is_needed(assembler, part))
+        return NULL;
+    struct partial *partial = find_partial(assembler, block, sender);
+    assembler->duplicate_bytes += rangeset_bytes_within(&partial->arrived, part);
+    for (struct range gap; !range_is_empty(gap = rangeset_first_gap(&partial->arrived, part));) {
+        memcpy(partial->data + (gap.begin - block.range.begin), data + (gap.begin - part.begin),
+               range_size(gap));
+        rangeset_add(&partial->arrived, gap);
+        if (partial->sender != sender)
+            partial->sender = SEVERAL_SENDERS;
+    }
+    if (rangeset_bytes(&partial->arrived) < range_size(block.range))
+        return NULL;
+    DL_DELETE(assembler->partials, partial);
+    return partial;
+}
+
+static bool take_part(struct assembler *assembler, struct block block, uint32_t sender,
+                      struct range part, const uint8_t *data, struct error *error)
+{
+    if (range_covers(part, block.range))
+        return judge(assembler, block, sender, true, data, error);
+    struct partial *whole = gather(assembler, block, sender, part, data);
+    if (!whole)
+        return true;
+    bool ok = judge(assembler, block, sender, whole->sender == sender, whole->data, error);
+    partial_free(whole);
+    return ok;
+}
+
+bool assembler_take(struct assembler *assembler, uint32_t sender, struct range range,
+                    const uint8_t *data, struct error *error)
+{
+    MANIFEST_EACH_BLOCK(block, assembler->manifest, range) {
+        struct range part = range_overlap(block.range, range);
+        if (!take_part(assembler, block, sender, part, data + (part.begin - range.begin), error))
+            return false;
+    }
+    return true;
+}
+
+void assembler_drop_disputes(struct assembler *assembler, struct range within)
+{
+    LOCK_SCOPE(&assembler->mutex);
+    RANGESET_EACH(run, &assembler->disputed, within)
+        drop_partials(assembler, run);
+    rangeset_remove(&assembler->disputed, within);
+}
+
+struct rangeset assembler_missing(struct assembler *assembler)
+{
+    LOCK_SCOPE(&assembler->mutex);
+    return rangeset_slice(&assembler->missing, RANGE_ALL);
+}
+
+struct assembly_totals assembler_totals(struct assembler *assembler)
+{
+    LOCK_SCOPE(&assembler->mutex);
+    return (struct assembly_totals){assembler->wanted_bytes, assembler->written_bytes,
+                                    assembler->duplicate_bytes};
+}
