@@ -3,11 +3,13 @@
 
 #include "common/base/arguments.h"
 #include "common/net/caller.h"
+#include "common/transfer/tuning.h"
 
 struct invocation {
     struct arena arena;
     struct words operands;
     void *options; /* the command's own struct */
+    struct tuning tuning;
     bool json;
     const struct halt *halt; /* raised by SIGINT and SIGTERM */
 
@@ -24,6 +26,7 @@ struct command {
     const struct setting *options; /* may be NULL */
     size_t options_size;
     bool needs_grid;
+    bool takes_tuning; /* the strategies' parameters are among its options */
     bool (*run)(struct invocation *invocation, struct error *error);
 };
 

@@ -17,6 +17,8 @@ bool fetching_request(struct download_request *request, struct invocation *invoc
         .halt = invocation->halt,
     };
     free(coallocators.items);
+    request->open.tuning = tuning_to_wire(&invocation->arena, &invocation->tuning);
+    request->open.site = (char *)invocation->config->self->site;
     request->open.selector = selector_parse(&invocation->arena, name, error);
     return request->open.selector != NULL;
 }

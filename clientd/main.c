@@ -133,6 +133,8 @@ static bool run(char **arguments, struct invocation *invocation, struct error *e
     invocation->options = arena_allocate(arena, command ? command->options_size : 0);
     struct setting_target targets[] = {
         {command && command->options ? command->options : no_options, invocation->options, arena},
+        {command && command->takes_tuning ? tuning_options : no_options, &invocation->tuning,
+         arena},
         {output_options, invocation, arena},
         {common_option_table, &common, arena},
     };
@@ -159,7 +161,7 @@ static bool run(char **arguments, struct invocation *invocation, struct error *e
 int main(int count, char **arguments)
 {
     process_prepare();
-    struct invocation invocation = {.halt = &interruption};
+    struct invocation invocation = {.tuning = tuning_defaults(), .halt = &interruption};
     struct error error;
     bool ok = run(arguments + 1, &invocation, &error);
     if ((fflush(stdout) != 0 || ferror(stdout)) && ok)

@@ -16,7 +16,7 @@ struct coallocator {
 bool session_on_open(struct request *request, struct error *error);
 bool session_on_want(struct request *request, struct error *error);
 bool session_on_report(struct request *request, struct error *error);
-void session_on_closed(void *coallocator, struct link *link, const struct error *error);
+void session_on_closed(void *context, struct link *link, const struct error *error);
 
-void sessions_contact_changed(void *coallocator, const struct contact *contact);
+void sessions_contact_changed(void *context, const struct contact *contact);
 size_t sessions_count(const struct coallocator *coallocator);

@@ -104,10 +104,10 @@ struct steering *steering_new(const struct steering_terms *terms)
     steering->terms = *terms;
     steering->client = link_peer(terms->client)->fingerprint;
     steering->key = record_key(terms->record);
-    steering->scheduler = scheduler_new(terms->strategy);
+    steering->scheduler = scheduler_new(terms->strategy, &(struct board_terms){tuning_defaults()});
     steering->timer = timer_new(terms->loop, decide, steering);
     ARRAY_EACH(fragment, terms->record->placement.fragments)
-        scheduler_add_cut(steering->scheduler, fragment->range.end);
+        scheduler_add_cut(steering->scheduler, (struct cut){fragment->range.end, NO_OWNER});
     return steering;
 }
 

@@ -63,7 +63,7 @@ static void drop_if_unused(struct dispatch *dispatch, struct queue *queue)
 {
     if (queue->steering || queue->bells.count > 0)
         return;
-    HASH_DEL(dispatch->queues, queue);
+    HASH_DEL(dispatch->queues, queue); /* NOLINT(*NullDereference): it is in the table */
     free(queue->bells.items);
     free(queue);
 }

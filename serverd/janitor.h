@@ -1,5 +1,5 @@
 /* Tidies up after puts that never finished. */
 #pragma once
 
-/* A thread's whole job: `server` is the struct server, and it returns once that halts. */
-void janitor_run(void *server);
+/* A thread's whole job: `context` is the struct server, and it returns once that halts. */
+void janitor_run(void *context);

@@ -4,6 +4,7 @@
 #include "serverd/checker.h"
 #include "serverd/dispatch.h"
 #include "serverd/janitor.h"
+#include "serverd/load.h"
 #include "serverd/sender.h"
 #include "serverd/server.h"
 #include "serverd/upload.h"
@@ -37,6 +38,15 @@ static bool on_get_manifest(struct request *request, struct error *error)
     return request->reply != NULL;
 }
 
+static bool on_get_load(struct request *request, struct error *error)
+{
+    struct idleness idleness = load_idleness(((struct server *)request->context)->load);
+    Sheaf__Load *load = REQUEST_REPLY(request, sheaf__load);
+    load->cpu_idle = idleness.cpu;
+    load->disk_idle = idleness.disk;
+    return true;
+}
+
 static void on_closed(void *context, struct link *link, const struct error *error)
 {
     dispatch_forget(((struct server *)context)->dispatch, link);
@@ -55,6 +65,7 @@ static const struct route routes[] = {
     {&sheaf__attach__descriptor, ROLES_ANY, on_attach},
     {&sheaf__open_upload__descriptor, ROLES_WRITING, upload_on_open},
     {&sheaf__orders__descriptor, ROLE_COALLOCD, dispatch_on_orders},
+    {&sheaf__get_load__descriptor, ROLES_ANY, on_get_load},
     {&sheaf__suspect__descriptor, ROLE_COALLOCD, checker_on_suspect, .blocks = true},
     {0},
 };
@@ -83,6 +94,7 @@ static void server_free(void *daemon)
     struct server *server = daemon;
     crew_free(server->crew);
     registrar_free(server->registrar);
+    load_free(server->load);
     uploads_free(server->uploads);
     dispatch_free(server->dispatch);
     store_close(server->store);
@@ -98,6 +110,7 @@ static void *server_start(const struct service *service, struct error *error)
     server->crew = crew_new(STREAM_LIMIT);
     server->dispatch = dispatch_new();
     server->uploads = uploads_new();
+    server->load = load_new(service->network.loop, service->state_folder);
     throttle_init(&server->throttle, 0);
     apply_config(server);
     if (halt_init(&server->halt, error) &&

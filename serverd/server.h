@@ -15,6 +15,7 @@ struct server {
     struct registrar *registrar;
     struct dispatch *dispatch;
     struct uploads *uploads;
+    struct load *load;
     struct throttle throttle;
     _Atomic uint64_t keep_unfinished_us;
 };

@@ -218,7 +218,7 @@ static void set_running(struct upload *upload, bool running)
     if (running)
         DL_APPEND(uploads->running, upload);
     else
-        DL_DELETE(uploads->running, upload);
+        DL_DELETE(uploads->running, upload); /* NOLINT(*NullDereference): it is in the list */
 }
 
 static void run(void *context)

@@ -174,5 +174,6 @@ const struct command command_get = {
     option_table,
     sizeof(struct options),
     .needs_grid = true,
+    .takes_tuning = true,
     .run = run,
 };

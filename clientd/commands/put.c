@@ -23,6 +23,12 @@ static const struct setting option_table[] = {
     {"fragment", SETTING_REPEATED, AT(wishes.fragments),
      "Put the next SIZE of the data on these servers; repeat it, ending with the SIZE 'rest'",
      .placeholder = "SIZE:A,B"},
+    {"cross", SETTING_COUNT, AT(wishes.cross_losses),
+     "Use cross storage, on --servers or on all, so that any P of them may be lost", .least = "1",
+     .placeholder = "P"},
+    {"metasum", SETTING_COUNT, AT(wishes.metasum),
+     "The units in each group of cross storage (default: its blocks)", .least = "1",
+     .most = "1000000", .placeholder = "M"},
     {"block-size", SETTING_SIZE, AT(block_size), "The unit of hashing and assignment",
      .fallback = "1MiB", .least = "1KiB", .most = "64MiB"},
     {0},
@@ -58,9 +64,8 @@ static bool plan(struct invocation *invocation, struct publication *publication,
     if (!claim_name(invocation, record, &siting, error) ||
         !(siting.servers = ASK_INDEX(invocation, &(Sheaf__ListServers)SHEAF__LIST_SERVERS__INIT,
                                      sheaf__servers, error)) ||
-        !siting_place(&siting, publication->manifest, &record->placement, arena, error))
+        !siting_place(&siting, publication->manifest, record, arena, error))
         return false;
-    record->copies = placement_copies(&record->placement);
 
     struct endpoint_list *servers = &publication->servers;
     servers->items = ARENA_NEW(arena, struct endpoint, record->placement.servers.count);

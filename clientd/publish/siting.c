@@ -1,5 +1,7 @@
 #include "clientd/publish/siting.h"
 
+#include "common/dataset/cross.h"
+
 #include <inttypes.h>
 
 enum {
@@ -140,26 +142,67 @@ static bool place_whole_copies(const struct siting *siting, const struct manifes
            placement_add(placement, arena, manifest->bytes, chosen, error);
 }
 
-bool siting_place(const struct siting *siting, const struct manifest *manifest,
-                  struct placement *placement, struct arena *arena, struct error *error)
+/* On the servers named; or else those of the previous version, in their order; or else on all. */
+static bool place_crossed(const struct siting *siting, const struct manifest *manifest,
+                          struct record *record, struct arena *arena, struct error *error)
 {
     const struct siting_wishes *wishes = &siting->wishes;
-    bool has_wishes = wishes->servers.count || wishes->copies;
-    if (wishes->fragments.count && has_wishes)
-        return FAIL(error, STATUS_USAGE,
-                    "--fragment names its own servers, so it goes with neither "
-                    "--servers nor --copies");
-    bool ok = check_known(siting, wishes->servers, error) &&
-              (wishes->fragments.count
-                   ? placement_parse(placement, arena, wishes->fragments, manifest, error)
-               : siting->previous && !has_wishes
-                   ? place_as_before(siting, manifest, placement, arena, error)
-                   : place_whole_copies(siting, manifest, placement, arena, error)) &&
-              check_known(siting, placement->servers, error);
-    for (size_t i = 0; ok && i < placement->servers.count; i++) {
-        if (!is_live(siting, placement->servers.items[i]))
-            ok = FAIL(error, STATUS_UNAVAILABLE, "the server %s is down; see 'sheaf status'",
-                      placement->servers.items[i]);
+    bool inherit = wishes->cross_losses == 0;
+    uint64_t losses = inherit ? siting->previous->cross_losses : wishes->cross_losses;
+    struct words servers = wishes->servers.count ? wishes->servers : all_servers(siting, arena);
+    if (inherit) {
+        const struct placement *before = &siting->previous->placement;
+        servers = (struct words){0};
+        ARRAY_EACH(group, before->fragments) {
+            if (!words_contain(servers, group->servers.items[0]))
+                words_append(arena, &servers, group->servers.items[0]);
+        }
     }
-    return ok;
+    record->cross_losses = (uint32_t)losses;
+    record->metasum = inherit ? siting->previous->metasum : wishes->metasum;
+    return cross_place(&record->placement, arena, servers, losses, manifest, error);
+}
+
+static bool check_wishes(const struct siting_wishes *wishes, struct error *error)
+{
+    if (wishes->fragments.count &&
+        (wishes->servers.count || wishes->copies || wishes->cross_losses))
+        return FAIL(error, STATUS_USAGE,
+                    "--fragment names its own servers, so it does not go with --servers, --copies "
+                    "or --cross");
+    if (wishes->cross_losses && wishes->copies)
+        return FAIL(error, STATUS_USAGE,
+                    "--cross P keeps P + 1 copies, so it does not go with --copies");
+    return !wishes->metasum || wishes->cross_losses ||
+           FAIL(error, STATUS_USAGE, "--metasum needs --cross");
+}
+
+static bool place(const struct siting *siting, const struct manifest *manifest,
+                  struct record *record, struct arena *arena, struct error *error)
+{
+    const struct siting_wishes *wishes = &siting->wishes;
+    bool as_before = siting->previous && !wishes->servers.count && !wishes->copies;
+    if (wishes->fragments.count)
+        return placement_parse(&record->placement, arena, wishes->fragments, manifest, error);
+    if (wishes->cross_losses || (as_before && siting->previous->cross_losses))
+        return place_crossed(siting, manifest, record, arena, error);
+    return (as_before ? place_as_before : place_whole_copies)(siting, manifest, &record->placement,
+                                                              arena, error);
+}
+
+bool siting_place(const struct siting *siting, const struct manifest *manifest,
+                  struct record *record, struct arena *arena, struct error *error)
+{
+    if (!check_wishes(&siting->wishes, error) ||
+        !check_known(siting, siting->wishes.servers, error) ||
+        !place(siting, manifest, record, arena, error) ||
+        !check_known(siting, record->placement.servers, error))
+        return false;
+    ARRAY_EACH(name, record->placement.servers) {
+        if (!is_live(siting, *name))
+            return FAIL(error, STATUS_UNAVAILABLE, "the server %s is down; see 'sheaf status'",
+                        *name);
+    }
+    record->copies = placement_copies(&record->placement);
+    return true;
 }

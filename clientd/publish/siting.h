@@ -10,6 +10,8 @@ struct siting_wishes {
     struct words servers;
     uint64_t copies;
     struct words fragments;
+    uint64_t cross_losses;
+    uint64_t metasum;
 };
 
 struct siting {
@@ -20,9 +22,9 @@ struct siting {
     struct siting_wishes wishes;
 };
 
-/* Every server of the placement is live, and `siting_find` knows it. */
+/* Fills the record's placement, copies and cross storage. Every server in it is live. */
 bool siting_place(const struct siting *siting, const struct manifest *manifest,
-                  struct placement *placement, struct arena *arena, struct error *error);
+                  struct record *record, struct arena *arena, struct error *error);
 
 /* NULL if the index does not know the server. */
 const Sheaf__Server *siting_find(const struct siting *siting, const char *name);

@@ -134,7 +134,7 @@ void board_cut_fragments(struct board *board)
     clear_fragments(board);
     ARRAY(uint64_t) cuts = {0};
     ARRAY_EACH(cut, board->cuts)
-        ARRAY_PUSH(cuts, *cut);
+        ARRAY_PUSH(cuts, cut->end);
     if (board->piece_ends.count > 0)
         ARRAY_PUSH(cuts, board->piece_ends.items[board->piece_ends.count - 1]);
     ARRAY_EACH(server, board->servers) {

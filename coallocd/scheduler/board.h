@@ -7,6 +7,7 @@
 
 #include "coallocd/scheduler/meter.h"
 #include "common/base/rangeset.h"
+#include "common/transfer/tuning.h"
 
 struct index_list {
     uint32_t *items;
@@ -28,8 +29,11 @@ struct board_server {
     struct range_list queue;     /* assigned to it and not yet arrived from it, in sending order */
     struct rangeset doubled;     /* bytes that another server was given after this one had them */
     struct meter meter;
-    uint64_t latency_us; /* from an order to the report of its first byte */
-    uint64_t bad_count;  /* reports of wrong or unreadable data */
+    uint64_t latency_us;  /* from an order to the report of its first byte */
+    double forecast_rate; /* from past transfers to the client's site; 0 if there are none */
+    double cpu_idle;      /* these two from 0 to 1 */
+    double disk_idle;
+    uint64_t bad_count; /* reports of wrong or unreadable data */
     uint64_t last_bad_us;
 };
 
@@ -39,11 +43,31 @@ struct order {
     bool revoke;
 };
 
+/* A fragment as it was published. */
+struct cut {
+    uint64_t end;
+    uint32_t owner; /* the slot of its first server, or NO_OWNER if that holds nothing now */
+};
+
+#define NO_OWNER UINT32_MAX
+
+/* What is fixed for the whole transfer. */
+struct board_terms {
+    struct tuning tuning;
+    double bandwidth_weight; /* these three weigh a server's score */
+    double cpu_weight;
+    double disk_weight;
+    uint32_t block_size;
+    uint32_t cross_losses; /* not 0 if the cuts are the groups of cross storage */
+    uint64_t metasum;      /* units in a group; 0 for one in each block */
+};
+
 struct board {
+    struct board_terms terms;
     uint64_t now_us;
     ARRAY(struct board_server) servers;
     ARRAY(struct board_fragment) fragments; /* in order, covering everything wanted */
-    ARRAY(uint64_t) cuts;                   /* where the publisher cut the data, in order */
+    ARRAY(struct cut) cuts;                 /* where the publisher cut the data, in order */
     ARRAY(uint64_t) piece_ends;
     struct rangeset missing;
     struct rangeset unassigned; /* missing, and in no queue */

@@ -40,9 +40,10 @@ struct scheduler {
     uint64_t next_tick_us;
 };
 
-struct scheduler *scheduler_new(const struct strategy *strategy)
+struct scheduler *scheduler_new(const struct strategy *strategy, const struct board_terms *terms)
 {
     struct scheduler *scheduler = NEW(struct scheduler);
+    scheduler->board.terms = *terms;
     scheduler->strategy = strategy;
     scheduler->state = strategy->start(&scheduler->board);
     scheduler->fragments_stale = true;
@@ -68,9 +69,9 @@ const struct board *scheduler_board(const struct scheduler *scheduler)
     return &scheduler->board;
 }
 
-void scheduler_add_cut(struct scheduler *scheduler, uint64_t offset)
+void scheduler_add_cut(struct scheduler *scheduler, struct cut cut)
 {
-    ARRAY_PUSH(scheduler->board.cuts, offset);
+    ARRAY_PUSH(scheduler->board.cuts, cut);
 }
 
 void scheduler_want(struct scheduler *scheduler, struct range piece)
@@ -123,6 +124,17 @@ void scheduler_set_reachable(struct scheduler *scheduler, uint32_t slot, bool re
 void scheduler_set_latency(struct scheduler *scheduler, uint32_t slot, uint64_t latency_us)
 {
     scheduler->board.servers.items[slot].latency_us = latency_us;
+}
+
+void scheduler_set_forecast(struct scheduler *scheduler, uint32_t slot, double rate)
+{
+    scheduler->board.servers.items[slot].forecast_rate = rate;
+}
+
+void scheduler_set_idleness(struct scheduler *scheduler, uint32_t slot, double cpu, double disk)
+{
+    scheduler->board.servers.items[slot].cpu_idle = cpu;
+    scheduler->board.servers.items[slot].disk_idle = disk;
 }
 
 void scheduler_set_offer(struct scheduler *scheduler, uint32_t slot, const struct rangeset *offer)

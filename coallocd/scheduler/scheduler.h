@@ -11,11 +11,11 @@
 
 struct scheduler;
 
-struct scheduler *scheduler_new(const struct strategy *strategy);
+struct scheduler *scheduler_new(const struct strategy *strategy, const struct board_terms *terms);
 void scheduler_free(struct scheduler *scheduler);
 
 /* Before the first scheduler_decide, each in rising order: fragments' ends, and what is wanted. */
-void scheduler_add_cut(struct scheduler *scheduler, uint64_t offset);
+void scheduler_add_cut(struct scheduler *scheduler, struct cut cut);
 void scheduler_want(struct scheduler *scheduler, struct range piece);
 
 /* Returns the server's slot, counting from 0. It starts unreachable, holding nothing. */
@@ -23,6 +23,8 @@ uint32_t scheduler_add_server(struct scheduler *scheduler);
 void scheduler_set_offer(struct scheduler *scheduler, uint32_t slot, const struct rangeset *offer);
 void scheduler_set_reachable(struct scheduler *scheduler, uint32_t slot, bool reachable);
 void scheduler_set_latency(struct scheduler *scheduler, uint32_t slot, uint64_t latency_us);
+void scheduler_set_forecast(struct scheduler *scheduler, uint32_t slot, double rate);
+void scheduler_set_idleness(struct scheduler *scheduler, uint32_t slot, double cpu, double disk);
 
 /* What the client reports. */
 void scheduler_arrived(struct scheduler *scheduler, uint32_t slot, struct range range,

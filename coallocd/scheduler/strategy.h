@@ -13,6 +13,8 @@ struct strategy {
     /* Whether bytes that arrive are revoked from the other servers that have them queued. */
     bool revokes_duplicates;
 
+    bool needs_cross_storage;
+
     /* Returns the strategy's own state, which the other functions get. */
     void *(*start)(struct board *board);
     void (*stop)(void *state);

@@ -58,6 +58,11 @@ struct member {
         uint64_t rebuild_time_us;
     } rlsd;
     struct {
+        double bandwidth_weight;
+        double cpu_weight;
+        double disk_weight;
+    } coallocd;
+    struct {
         uint64_t rate_limit;
         uint64_t keep_unfinished_us;
     } serverd;

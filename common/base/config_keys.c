@@ -54,6 +54,13 @@ const struct setting config_host_keys[] = {
      .fallback = "2s"},
 
     DAEMON_KEYS("coallocd", DAEMON_COALLOCD),
+    {"coallocd.bandwidth-weight", SETTING_NUMBER, MEMBER(coallocd.bandwidth_weight),
+     "How much a server's bandwidth to the client counts in its score", .fallback = "0.8",
+     .least = "0", .most = "1"},
+    {"coallocd.cpu-weight", SETTING_NUMBER, MEMBER(coallocd.cpu_weight),
+     "How much its idle CPU counts", .fallback = "0.1", .least = "0", .most = "1"},
+    {"coallocd.disk-weight", SETTING_NUMBER, MEMBER(coallocd.disk_weight),
+     "How much its idle disk counts", .fallback = "0.1", .least = "0", .most = "1"},
 
     DAEMON_KEYS("serverd", DAEMON_SERVERD),
     {"serverd.rate-limit", SETTING_RATE, MEMBER(serverd.rate_limit),

@@ -116,6 +116,7 @@ bool holder_list_from_wire(struct holder_list *holders, Sheaf__Holder *const *wi
         if (!server_from_wire(&holder->endpoint, wire[i]->server, error) ||
             !holding_from_wire(&holder->holding, wire[i]->holding, bytes, error))
             return false;
+        TEXT_COPY(holder->site, wire[i]->server->site);
         holder->live = wire[i]->server->live;
     }
     return true;
@@ -125,6 +126,7 @@ Sheaf__Holder *holder_to_wire(struct arena *arena, const struct holder *holder)
 {
     Sheaf__Holder *wire = MESSAGE_NEW(arena, sheaf__holder);
     wire->server = server_to_wire(arena, &holder->endpoint);
+    wire->server->site = arena_text(arena, holder->site);
     wire->server->live = holder->live;
     wire->holding = holding_to_wire(arena, &holder->holding);
     return wire;

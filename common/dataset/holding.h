@@ -24,6 +24,7 @@ bool holding_from_wire(struct holding *holding, const Sheaf__Holding *wire, uint
 
 struct holder {
     struct endpoint endpoint;
+    char site[LABEL_SIZE];
     bool live;
     struct holding holding;
 };

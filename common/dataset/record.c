@@ -46,6 +46,9 @@ Sheaf__Record *record_to_wire(struct arena *arena, const struct record *record)
     wire->block_size = record->block_size;
     wire->placement = placement_to_wire(arena, &record->placement);
     wire->copies = record->copies;
+    wire->cross_losses = record->cross_losses;
+    wire->metasum = record->metasum;
+    wire->revision = record->revision;
     return wire;
 }
 
@@ -73,6 +76,9 @@ bool record_from_wire(struct record *record, struct arena *arena, const Sheaf__R
         .blocks = wire->blocks,
         .block_size = wire->block_size,
         .copies = wire->copies,
+        .cross_losses = wire->cross_losses,
+        .metasum = wire->metasum,
+        .revision = wire->revision,
     };
     return (name_check(wire->name, error) && digest_from_wire(wire->id, &record->id, error) &&
             digest_from_wire(wire->manifest_hash, &record->manifest_hash, error) &&

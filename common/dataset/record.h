@@ -17,6 +17,9 @@ struct record {
     uint32_t block_size;
     struct placement placement;
     uint32_t copies;
+    uint32_t cross_losses; /* 0 unless it has cross storage */
+    uint64_t metasum;
+    uint64_t revision;
 };
 
 /* Fills the fields that follow from the manifest. */
