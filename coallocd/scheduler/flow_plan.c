@@ -1,7 +1,7 @@
 #include "coallocd/scheduler/flow_plan.h"
 
-#include "coallocd/scheduler/balance.h"
 #include "common/base/arena.h"
+#include "common/dataset/balance.h"
 
 #include <math.h>
 #include <string.h>

@@ -5,7 +5,7 @@
  * If not, the servers that the overloaded can still reach hold data that the rest cannot take: the
  * two sides are independent, and each is solved in the same way.
  */
-#include "coallocd/scheduler/balance.h"
+#include "common/dataset/balance.h"
 
 #include "common/base/arena.h"
 
