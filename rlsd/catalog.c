@@ -1,6 +1,7 @@
 #include "rlsd/catalog.h"
 
 #include "common/dataset/holding.h"
+#include "common/dataset/name.h"
 #include "common/dataset/record.h"
 
 enum {
@@ -17,11 +18,15 @@ static const char *const migrations[] = {
     "CREATE TABLE servers (name TEXT PRIMARY KEY, server BLOB NOT NULL, epoch INTEGER NOT NULL);"
     "CREATE TABLE versions (key BLOB PRIMARY KEY, name TEXT NOT NULL, stamp INTEGER NOT NULL,"
     "  id BLOB NOT NULL, owner TEXT NOT NULL, bytes INTEGER NOT NULL, files INTEGER NOT NULL,"
-    "  committed INTEGER NOT NULL, record BLOB NOT NULL);"
+    "  committed INTEGER NOT NULL, revision INTEGER NOT NULL, record BLOB NOT NULL);"
     "CREATE INDEX versions_by_name ON versions (name, stamp, key) WHERE committed;"
     "CREATE INDEX versions_pending ON versions (key) WHERE NOT committed;"
     "CREATE TABLE holdings (key BLOB, server TEXT, epoch INTEGER NOT NULL, holding BLOB NOT NULL,"
-    "  PRIMARY KEY (key, server)) WITHOUT ROWID;",
+    "  PRIMARY KEY (key, server)) WITHOUT ROWID;"
+    "CREATE TABLE tombstones (name TEXT, id BLOB, stamp INTEGER NOT NULL,"
+    "  PRIMARY KEY (name, id)) WITHOUT ROWID;"
+    "CREATE VIEW visible AS SELECT * FROM versions v WHERE committed AND NOT EXISTS (SELECT 1"
+    "  FROM tombstones t WHERE t.name = v.name AND t.id IN (x'', v.id) AND t.stamp >= v.stamp);",
     NULL,
 };
 
@@ -85,13 +90,29 @@ static bool note_holding(struct database *database, const char *server, uint64_t
     DATABASE_RUN(database, "REPLACE INTO holdings VALUES (?, ?, ?, ?)", SQL_DIGEST(key),
                  SQL_TEXT(server), SQL_NUMBER(epoch),
                  message_to_column(&arena, &item->holding->base));
-    return DATABASE_RUN(
-        database,
-        "INSERT INTO versions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO"
-        " UPDATE SET committed = committed OR excluded.committed RETURNING committed",
-        SQL_DIGEST(key), SQL_TEXT(record.name), SQL_NUMBER(record.stamp), SQL_DIGEST(&record.id),
-        SQL_TEXT(record.owner), SQL_NUMBER(record.bytes), SQL_NUMBER(record.files),
-        SQL_NUMBER(!holding.pending), message_to_column(&arena, &item->record->base));
+    return DATABASE_RUN(database,
+                        "INSERT INTO versions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO"
+                        " UPDATE SET committed = committed OR excluded.committed,"
+                        " record = iif(excluded.revision > revision, excluded.record, record),"
+                        " revision = max(revision, excluded.revision) RETURNING committed",
+                        SQL_DIGEST(key), SQL_TEXT(record.name), SQL_NUMBER(record.stamp),
+                        SQL_DIGEST(&record.id), SQL_TEXT(record.owner), SQL_NUMBER(record.bytes),
+                        SQL_NUMBER(record.files), SQL_NUMBER(!holding.pending),
+                        SQL_NUMBER(record.revision),
+                        message_to_column(&arena, &item->record->base));
+}
+
+static void note_tombstone(struct database *database, const Sheaf__Tombstone *tombstone)
+{
+    struct error error = {STATUS_OTHER, "malformed tombstone"};
+    if (!name_check(tombstone->name, &error) || tombstone->stamp >= INT64_MAX ||
+        (tombstone->id.len != 0 && tombstone->id.len != DIGEST_SIZE))
+        database_abort(database, &error);
+    DATABASE_RUN(database,
+                 "INSERT INTO tombstones VALUES (?, ?, ?)"
+                 " ON CONFLICT DO UPDATE SET stamp = max(stamp, excluded.stamp)",
+                 SQL_TEXT(tombstone->name), SQL_BLOB(tombstone->id.data, tombstone->id.len),
+                 SQL_NUMBER(tombstone->stamp));
 }
 
 bool catalog_announce(struct catalog *catalog, const char *server, const Sheaf__Announce *announce,
@@ -115,6 +136,8 @@ bool catalog_announce(struct catalog *catalog, const char *server, const Sheaf__
         DATABASE_RUN(database, "DELETE FROM holdings WHERE key = ? AND server = ?",
                      SQL_BLOB(announce->dropped[i].data, announce->dropped[i].len),
                      SQL_TEXT(server));
+    for (size_t i = 0; i < announce->n_tombstones; i++)
+        note_tombstone(database, announce->tombstones[i]);
     if (announce->complete)
         DATABASE_RUN(database, "DELETE FROM holdings WHERE server = ? AND epoch < ?",
                      SQL_TEXT(server), SQL_NUMBER(epoch));
@@ -136,8 +159,7 @@ static Sheaf__Summary *read_summary(struct arena *arena, database_rows rows)
     return summary;
 }
 
-#define MATCHING \
-    " FROM versions WHERE committed AND name = ?1 AND hex(id) LIKE ?2 || '%' AND ?3 IN (x'', key)"
+#define MATCHING " FROM visible WHERE name = ?1 AND hex(id) LIKE ?2 || '%' AND ?3 IN (x'', key)"
 
 static Sheaf__Record *find_version(struct database *database, const Sheaf__Selector *selector,
                                    struct digest *key, struct arena *arena)
@@ -183,11 +205,10 @@ static void add_versions(struct database *database, const char *name, Sheaf__Loc
                          struct arena *arena)
 {
     MESSAGE_RESERVE(arena, answer, versions, PAGE_LENGTH);
-    database_rows rows =
-        DATABASE_QUERY(database,
-                       "SELECT name, id, stamp, bytes, files FROM versions WHERE"
-                       " committed AND name = ? ORDER BY stamp DESC, key DESC LIMIT ?",
-                       SQL_TEXT(name), SQL_NUMBER(PAGE_LENGTH));
+    database_rows rows = DATABASE_QUERY(database,
+                                        "SELECT name, id, stamp, bytes, files FROM visible WHERE"
+                                        " name = ? ORDER BY stamp DESC, key DESC LIMIT ?",
+                                        SQL_TEXT(name), SQL_NUMBER(PAGE_LENGTH));
     while (database_next(database, rows))
         MESSAGE_ADD(answer, versions, read_summary(arena, rows));
 }
@@ -210,6 +231,26 @@ bool catalog_locate(struct catalog *catalog, const Sheaf__Locate *locate, Sheaf_
                 *selector->id_prefix ? "@" : "", selector->id_prefix);
 }
 
+static void add_tombstones(struct database *database, const char *name, Sheaf__NameState *answer,
+                           struct arena *arena)
+{
+    MESSAGE_RESERVE(
+        arena, answer, tombstones,
+        DATABASE_RUN(database, "SELECT count(*) FROM tombstones WHERE name = ?", SQL_TEXT(name)));
+    database_rows rows =
+        DATABASE_QUERY(database, "SELECT id, stamp FROM tombstones WHERE name = ?", SQL_TEXT(name));
+    while (database_next(database, rows)) {
+        Sheaf__Tombstone *tombstone = MESSAGE_NEW(arena, sheaf__tombstone);
+        size_t size;
+        const uint8_t *id = database_blob(rows, 0, &size);
+        tombstone->name = arena_text(arena, name);
+        tombstone->id = message_bytes(arena, id, size);
+        tombstone->stamp = database_number(rows, 1);
+        answer->newest_stamp = MAX(answer->newest_stamp, tombstone->stamp);
+        MESSAGE_ADD(answer, tombstones, tombstone);
+    }
+}
+
 bool catalog_name_state(struct catalog *catalog, const char *name, Sheaf__NameState *answer,
                         struct arena *arena, struct error *error)
 {
@@ -219,9 +260,9 @@ bool catalog_name_state(struct catalog *catalog, const char *name, Sheaf__NameSt
     database_begin(database);
     answer->newest = find_version(database, &newest, &(struct digest){0}, arena);
     answer->newest_stamp = answer->newest ? answer->newest->stamp : 0;
+    add_tombstones(database, name, answer, arena);
     database_rows rows = DATABASE_QUERY(
-        database, "SELECT owner FROM versions WHERE committed AND name = ? ORDER BY stamp, key",
-        SQL_TEXT(name));
+        database, "SELECT owner FROM visible WHERE name = ? ORDER BY stamp, key", SQL_TEXT(name));
     if (database_next(database, rows))
         answer->owner = arena_text(arena, database_text(rows, 0));
     return database_end(database, error);
@@ -236,9 +277,9 @@ bool catalog_list_names(struct catalog *catalog, const Sheaf__ListNames *list, S
     /* No UTF-8 text has the byte 0xff, so it sorts after every name with the prefix. */
     database_rows rows = DATABASE_QUERY(
         database,
-        "SELECT name, id, stamp, bytes, files FROM versions v WHERE committed"
-        " AND name >= max(?1, ?2) AND name <> ?2 AND name < ?3 AND key = (SELECT key FROM versions"
-        "  WHERE committed AND name = v.name ORDER BY stamp DESC, key DESC) ORDER BY name",
+        "SELECT name, id, stamp, bytes, files FROM visible v WHERE"
+        " name >= max(?1, ?2) AND name <> ?2 AND name < ?3 AND key = (SELECT key FROM visible"
+        "  WHERE name = v.name ORDER BY stamp DESC, key DESC) ORDER BY name",
         SQL_TEXT(list->prefix), SQL_TEXT(list->after),
         SQL_TEXT(arena_format(arena, "%s\xff", list->prefix)));
     while ((answer->more = database_next(database, rows)) && answer->n_names < PAGE_LENGTH)

@@ -74,6 +74,20 @@ static bool on_register(struct request *request, struct error *error)
     return catalog_register(index->catalog, server, error);
 }
 
+static bool on_register_coallocator(struct request *request, struct error *error)
+{
+    struct index *index = request->context;
+    const Sheaf__RegisterCoallocator *message = request->message;
+    if (!server_from_wire(&(struct endpoint){0}, message->coallocator, error))
+        return false;
+    if (!text_equal(message->coallocator->name, request->caller.name))
+        return FAIL(error, STATUS_DENIED,
+                    "the certificate of %s cannot register the co-allocator %s",
+                    request->caller.name, message->coallocator->name);
+    roster_add_coallocator(index->roster, message->coallocator, request->link);
+    return true;
+}
+
 static bool on_announce(struct request *request, struct error *error)
 {
     struct index *index = request->context;
@@ -125,6 +139,7 @@ static bool on_list_servers(struct request *request, struct error *error)
         return false;
     for (size_t i = 0; i < list->n_servers; i++)
         roster_describe(index->roster, list->servers[i]);
+    roster_list_coallocators(index->roster, list, &request->arena);
     return true;
 }
 
@@ -132,6 +147,7 @@ static const struct route routes[] = {
     {&sheaf__check_health__descriptor, ROLES_ANY, on_check_health},
     {&sheaf__heartbeat__descriptor, ROLE_SERVERD, on_heartbeat},
     {&sheaf__register__descriptor, ROLE_SERVERD, on_register, .blocks = true},
+    {&sheaf__register_coallocator__descriptor, ROLE_COALLOCD, on_register_coallocator},
     {&sheaf__announce__descriptor, ROLE_SERVERD, on_announce, .blocks = true},
     {&sheaf__locate__descriptor, ROLES_ANY, on_locate, .blocks = true},
     {&sheaf__get_name_state__descriptor, ROLES_ANY, on_get_name_state, .blocks = true},

@@ -12,6 +12,8 @@ struct presence {
     uint64_t heard_us;
     uint64_t free_bytes;
     bool registering;
+    const void *coallocator_connection;
+    ProtobufCBinaryData coallocator; /* an encoded Server */
 };
 
 struct roster {
@@ -28,6 +30,8 @@ struct roster *roster_new(void)
 
 void roster_free(struct roster *roster)
 {
+    ARRAY_EACH(presence, roster->servers)
+        free(presence->coallocator.data);
     free(roster->servers.items);
     free(roster);
 }
@@ -65,6 +69,34 @@ void roster_disconnect(struct roster *roster, const void *connection)
     ARRAY_EACH(presence, roster->servers) {
         if (presence->connection == connection)
             presence->connection = NULL;
+        if (presence->coallocator_connection == connection)
+            presence->coallocator_connection = NULL;
+    }
+}
+
+void roster_add_coallocator(struct roster *roster, const Sheaf__Server *coallocator,
+                            const void *connection)
+{
+    AUTO_ARENA arena = {0};
+    ProtobufCBinaryData bytes = message_encode(&arena, &coallocator->base);
+    LOCK_SCOPE(&roster->mutex);
+    struct presence *presence = find(roster, coallocator->name);
+    free(presence->coallocator.data);
+    presence->coallocator = (ProtobufCBinaryData){bytes.len, memory_copy(bytes.data, bytes.len)};
+    presence->coallocator_connection = connection;
+}
+
+void roster_list_coallocators(struct roster *roster, Sheaf__Servers *answer, struct arena *arena)
+{
+    LOCK_SCOPE(&roster->mutex);
+    MESSAGE_RESERVE(arena, answer, coallocators, roster->servers.count);
+    ARRAY_EACH(presence, roster->servers) {
+        if (!presence->coallocator_connection)
+            continue;
+        Sheaf__Server *coallocator = message_decode(arena, &sheaf__server__descriptor,
+                                                    presence->coallocator, &(struct error){0});
+        coallocator->live = true;
+        MESSAGE_ADD(answer, coallocators, coallocator);
     }
 }
 

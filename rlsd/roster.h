@@ -2,9 +2,8 @@
  */
 #pragma once
 
-#include "proto/dataset.pb-c.h"
-
-#include <stdbool.h>
+#include "common/net/message.h"
+#include "proto/index.pb-c.h"
 
 struct roster;
 
@@ -15,6 +14,11 @@ void roster_free(struct roster *roster);
 void roster_heartbeat(struct roster *roster, const char *name, const void *connection,
                       uint64_t free_bytes);
 void roster_disconnect(struct roster *roster, const void *connection);
+
+/* Lists a co-allocator until its connection ends. */
+void roster_add_coallocator(struct roster *roster, const Sheaf__Server *coallocator,
+                            const void *connection);
+void roster_list_coallocators(struct roster *roster, Sheaf__Servers *answer, struct arena *arena);
 
 /* Between a server's Register and the end of its announcements. */
 void roster_set_registering(struct roster *roster, const char *name, bool registering);
