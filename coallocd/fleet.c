@@ -3,7 +3,9 @@
 #include "common/base/clock.h"
 #include "common/base/log.h"
 #include "common/net/uplink.h"
+#include "proto/transfer.pb-c.h"
 
+#include <math.h>
 #include <utlist.h>
 
 #define IDLE_US (10 * MINUTE_US)
@@ -14,6 +16,7 @@ struct contact {
     struct uplink *uplink;
     size_t users;
     bool failing; /* since it was last up */
+    struct contact_load load;
     struct timer *idle_timer;
     struct contact *prev, *next;
 };
@@ -49,6 +52,23 @@ void fleet_free(struct fleet *fleet)
     free(fleet);
 }
 
+static void on_load(void *context, const void *answer, const struct error *error)
+{
+    const Sheaf__Load *load = answer;
+    if (load)
+        ((struct contact *)context)->load = (struct contact_load){
+            fmin(fmax(load->cpu_idle, 0), 1), fmin(fmax(load->disk_idle, 0), 1)};
+}
+
+/* The answer comes while the client is still fetching the manifest, so in time for the ranking. */
+static void ask_load(struct contact *contact)
+{
+    Sheaf__GetLoad question = SHEAF__GET_LOAD__INIT;
+    struct link *link = contact_link(contact, true);
+    if (link)
+        link_call(link, &question.base, &sheaf__load__descriptor, on_load, contact);
+}
+
 static void on_ready(void *context, struct link *link)
 {
     struct contact *contact = context;
@@ -77,7 +97,7 @@ struct contact *fleet_take(struct fleet *fleet, const struct endpoint *endpoint)
         contact = contact->next;
     if (!contact) {
         contact = NEW(struct contact);
-        *contact = (struct contact){fleet, *endpoint};
+        *contact = (struct contact){fleet, *endpoint, .load = {1, 1}};
         contact->uplink = uplink_new(fleet->network, &(struct endpoint_list){&contact->endpoint, 1},
                                      &handlers, contact);
         contact->idle_timer = timer_new(fleet->network->loop, drop_contact, contact);
@@ -85,6 +105,7 @@ struct contact *fleet_take(struct fleet *fleet, const struct endpoint *endpoint)
     }
     contact->users++;
     timer_stop(contact->idle_timer);
+    ask_load(contact);
     return contact;
 }
 
@@ -98,4 +119,9 @@ struct link *contact_link(const struct contact *contact, bool hopeful)
 {
     return hopeful && !contact->failing ? uplink_attempt(contact->uplink)
                                         : uplink_link(contact->uplink);
+}
+
+struct contact_load contact_load(const struct contact *contact)
+{
+    return contact->load;
 }

@@ -22,3 +22,11 @@ void fleet_give_back(struct contact *contact);
  * connect counts too, so that orders can leave with the handshake's last flight.
  */
 struct link *contact_link(const struct contact *contact, bool hopeful);
+
+/* As the server last measured them, from 0 to 1. Both are 1 until it has said. */
+struct contact_load {
+    double cpu_idle;
+    double disk_idle;
+};
+
+struct contact_load contact_load(const struct contact *contact);

@@ -1,7 +1,10 @@
 /* sheaf-coallocd: the co-allocator. */
+#include "coallocd/forecasts.h"
 #include "coallocd/session.h"
 #include "common/base/log.h"
+#include "common/dataset/holding.h"
 #include "common/net/service.h"
+#include "proto/index.pb-c.h"
 #include "proto/transfer.pb-c.h"
 
 static bool on_check_health(struct request *request, struct error *error)
@@ -24,9 +27,24 @@ static const struct route routes[] = {
     {0},
 };
 
+static void on_registered(void *context, const void *answer, const struct error *error)
+{
+    if (!answer && error->status != STATUS_UNAVAILABLE && error->status != STATUS_INTERRUPTED)
+        log_warning("the index will not list this co-allocator: %s", error->text);
+}
+
+/* Servers that copy from each other find a co-allocator through the index. */
 static void on_index_ready(void *context, struct link *link)
 {
-    ((struct coallocator *)context)->index_failing = false;
+    struct coallocator *coallocator = context;
+    const struct member *self = coallocator->service->config->self;
+    struct endpoint endpoint = endpoint_of(self, DAEMON_COALLOCD);
+    AUTO_ARENA arena = {0};
+    Sheaf__RegisterCoallocator message = SHEAF__REGISTER_COALLOCATOR__INIT;
+    message.coallocator = server_to_wire(&arena, &endpoint);
+    message.coallocator->site = (char *)self->site;
+    link_call(link, &message.base, &sheaf__done__descriptor, on_registered, coallocator);
+    coallocator->index_failing = false;
     log_info("using %s", link_name(link));
 }
 
@@ -41,7 +59,12 @@ static void on_index_closed(void *context, struct link *link, const struct error
 static void *coallocator_start(const struct service *service, struct error *error)
 {
     static const struct link_handlers index_handlers = {NULL, on_index_ready, on_index_closed};
+    struct forecasts *forecasts =
+        forecasts_open(service->state_folder, service->network.workers, error);
+    if (!forecasts)
+        return NULL;
     struct coallocator *coallocator = NEW(struct coallocator);
+    coallocator->forecasts = forecasts;
     coallocator->service = service;
     coallocator->fleet = fleet_new(&service->network, sessions_contact_changed, coallocator);
     struct endpoint_list indexes = endpoint_list_of(service->config, DAEMON_RLSD);
@@ -63,6 +86,7 @@ static void coallocator_free(void *daemon)
     struct coallocator *coallocator = daemon;
     uplink_free(coallocator->index);
     fleet_free(coallocator->fleet);
+    forecasts_close(coallocator->forecasts);
     free(coallocator);
 }
 

@@ -16,31 +16,88 @@ struct session {
     struct link *link;
     struct request *opening; /* until it is answered */
     struct arena arena;
+    const Sheaf__OpenTransfer *open;
     struct record record;
     struct steering_terms terms;
     struct steering *steering; /* once the version is found */
     struct timer *relocation;
+
+    /* A transfer starts with the holders that the client prefers, or with its site's. */
+    enum {
+        REACH_NEAR,
+        REACH_WIDENING,
+        REACH_ALL
+    } reach;
     struct session *prev, *next;
 };
+
+/* No names means everyone. */
+static void keep_listed(struct holder_list *holders, char *const *names, size_t count)
+{
+    size_t kept = 0;
+    ARRAY_EACH(holder, *holders) {
+        if (count == 0 ||
+            words_contain((struct words){(const char **)names, count}, holder->endpoint.name))
+            holders->items[kept++] = *holder;
+        else
+            holding_clear(&holder->holding);
+    }
+    holders->count = kept;
+}
+
+static bool read_holders(const struct session *session, const Sheaf__Located *located,
+                         struct holder_list *holders, struct error *error)
+{
+    const Sheaf__OpenTransfer *open = session->open;
+    if (!holder_list_from_wire(holders, located->holders, located->n_holders, session->record.bytes,
+                               error))
+        return false;
+    keep_listed(holders, open->only_servers, open->n_only_servers);
+    if (session->reach == REACH_NEAR)
+        keep_listed(holders, open->preferred_servers, open->n_preferred_servers);
+    return true;
+}
+
+static void describe(const struct session *session, Sheaf__Plan *plan, struct arena *arena)
+{
+    plan->may_widen = session->reach != REACH_ALL;
+    steering_describe(session->steering, plan, arena);
+}
+
+static void widen_if_short(void *context)
+{
+    struct session *session = context;
+    if (session->reach != REACH_NEAR || !steering_falls_short(session->steering))
+        return;
+    const struct uplink *index = session->coallocator->index;
+    if (uplink_link(index))
+        link_forget_calls(uplink_link(index), session);
+    session->reach = REACH_WIDENING;
+    timer_after(session->relocation, 0);
+}
 
 static bool begin_steering(struct session *session, const Sheaf__Located *located,
                            struct error *error)
 {
     struct request *request = session->opening;
+    const struct record *record = &session->record;
+    const struct strategy *strategy = session->terms.strategy;
     AUTO_HOLDERS holders = {0};
     if (!record_from_wire(&session->record, &session->arena, located->record, error) ||
-        !holder_list_from_wire(&holders, located->holders, located->n_holders,
-                               session->record.bytes, error))
+        !read_holders(session, located, &holders, error))
         return false;
-    session->steering = steering_new(&session->terms);
-    steering_set_holders(session->steering, &holders);
+    if (strategy->needs_cross_storage && record->cross_losses == 0)
+        return FAIL(error, STATUS_USAGE,
+                    "%s is only for datasets published with --cross, and %s was not",
+                    strategy->name, record->name);
+    session->steering = steering_new(&session->terms, &holders);
 
     Sheaf__Plan *plan = REQUEST_REPLY(request, sheaf__plan);
     plan->record = located->record;
-    steering_describe(session->steering, plan, &request->arena);
+    describe(session, plan, &request->arena);
     timer_after(session->relocation, RELOCATE_US);
-    log_info("%s gets %s@%s with %s", request->caller.name, session->record.name,
-             digest_short(&session->record.id).text, session->terms.strategy->name);
+    log_info("%s gets %s@%s with %s", request->caller.name, record->name,
+             digest_short(&record->id).text, strategy->name);
     return true;
 }
 
@@ -58,32 +115,44 @@ static void on_located(void *context, const void *answer, const struct error *fa
     if (answer)
         failure = begin_steering(session, answer, &error) ? NULL : &error;
     finish_opening(session, failure);
+    if (session->steering)
+        widen_if_short(session);
 }
 
 /* Without an index, a transfer goes on with the holders that it knows. */
 static void on_relocated(void *context, const void *answer, const struct error *failure)
 {
     struct session *session = context;
-    const Sheaf__Located *located = answer;
     AUTO_HOLDERS holders = {0};
     struct error error;
     timer_after(session->relocation, RELOCATE_US);
-    if (!located ||
-        !holder_list_from_wire(&holders, located->holders, located->n_holders,
-                               session->record.bytes, &error) ||
-        !steering_set_holders(session->steering, &holders))
+    if (!answer || !read_holders(session, answer, &holders, &error))
         return;
-    AUTO_ARENA arena = {0};
-    Sheaf__Plan plan = SHEAF__PLAN__INIT;
-    steering_describe(session->steering, &plan, &arena);
-    link_send(session->link, &plan.base);
+    bool widened = session->reach == REACH_WIDENING;
+    if (widened)
+        session->reach = REACH_ALL;
+    if (steering_set_holders(session->steering, &holders) || widened) {
+        AUTO_ARENA arena = {0};
+        Sheaf__Plan plan = SHEAF__PLAN__INIT;
+        describe(session, &plan, &arena);
+        link_send(session->link, &plan.base);
+    }
+    widen_if_short(session);
 }
 
 static void locate(struct session *session, Sheaf__Selector *selector, link_answer_fn *done)
 {
     const struct uplink *index = session->coallocator->index;
+    const Sheaf__OpenTransfer *open = session->open;
+    /* Servers that the client names may be at any site. */
+    bool beyond_site =
+        session->reach != REACH_NEAR || open->n_only_servers || open->n_preferred_servers;
     Sheaf__Locate message = SHEAF__LOCATE__INIT;
     message.selector = selector;
+    message.site = open->site;
+    message.scope = open->scope == SHEAF__SCOPE__SCOPE_AUTO && beyond_site
+                        ? SHEAF__SCOPE__SCOPE_GRID
+                        : open->scope;
     if (uplink_link(index)) {
         link_call(uplink_link(index), &message.base, &sheaf__located__descriptor, done, session);
         return;
@@ -101,22 +170,52 @@ static void relocate(void *context)
     locate(session, record_selector(&arena, &session->record), on_relocated);
 }
 
+static bool read_terms(struct steering_terms *terms, const struct request *request,
+                       struct error *error)
+{
+    struct coallocator *coallocator = request->context;
+    const struct member *self = coallocator->service->config->self;
+    const Sheaf__OpenTransfer *open = request->message;
+    *terms = (struct steering_terms){
+        .loop = coallocator->service->network.loop,
+        .fleet = coallocator->fleet,
+        .forecasts = coallocator->forecasts,
+        .client = request->link,
+        .transfer = open->transfer,
+        .background = open->purpose == SHEAF__OPEN_TRANSFER__PURPOSE__BACKGROUND,
+        .strategy = strategy_find(open->strategy, error),
+        .board = {.bandwidth_weight = self->coallocd.bandwidth_weight,
+                  .cpu_weight = self->coallocd.cpu_weight,
+                  .disk_weight = self->coallocd.disk_weight},
+        .on_setback = widen_if_short,
+    };
+    TEXT_COPY(terms->site, open->site);
+    if (open->n_only_servers + open->n_preferred_servers > PLACEMENT_SERVER_LIMIT)
+        return FAIL(error, STATUS_USAGE, "a transfer can name %d servers", PLACEMENT_SERVER_LIMIT);
+    return terms->strategy && selector_check(open->selector, error) &&
+           tuning_from_wire(&terms->board.tuning, open->tuning, error);
+}
+
 bool session_on_open(struct request *request, struct error *error)
 {
     struct coallocator *coallocator = request->context;
     const Sheaf__OpenTransfer *open = request->message;
+    struct steering_terms terms;
     if (link_data(request->link) || !request->call)
         return FAIL(error, STATUS_OTHER, "a connection opens one transfer, with a call");
-    const struct strategy *strategy = strategy_find(open->strategy, error);
-    if (!strategy || !selector_check(open->selector, error))
+    if (!read_terms(&terms, request, error))
         return false;
 
-    struct loop *loop = coallocator->service->network.loop;
+    /* The session keeps the message, and so the arena that it is in. */
     struct session *session = NEW(struct session);
-    *session = (struct session){coallocator, request->link, request};
-    session->terms = (struct steering_terms){loop,           coallocator->fleet, request->link,
-                                             open->transfer, &session->record,   strategy};
-    session->relocation = timer_new(loop, relocate, session);
+    *session =
+        (struct session){coallocator, request->link, request, request->arena, open, .terms = terms};
+    request->arena = (struct arena){0};
+    session->terms.record = &session->record;
+    session->terms.context = session;
+    session->relocation = timer_new(terms.loop, relocate, session);
+    if (open->scope != SHEAF__SCOPE__SCOPE_AUTO && open->n_preferred_servers == 0)
+        session->reach = REACH_ALL;
     DL_APPEND(coallocator->sessions, session);
     link_set_data(request->link, session);
     request_defer(request);

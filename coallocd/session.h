@@ -10,6 +10,7 @@ struct coallocator {
     struct uplink *index;
     bool index_failing;
     struct fleet *fleet;
+    struct forecasts *forecasts;
     struct session *sessions;
 };
 

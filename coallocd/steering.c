@@ -4,6 +4,10 @@
 #include "common/base/clock.h"
 #include "common/base/log.h"
 
+/* Less than this from a server says more about its latency than its rate. */
+#define TELLING_BYTES (256 * KIB)
+
+#define MEASURE_US (50 * MILLISECOND_US)
 #define PIECE_LIMIT ((size_t)1 << 22)
 enum {
     ORDERS_PER_MESSAGE = 65536
@@ -35,6 +39,7 @@ static Sheaf__Orders orders_header(struct steering *steering)
 {
     Sheaf__Orders orders = SHEAF__ORDERS__INIT;
     orders.transfer = steering->terms.transfer;
+    orders.background = steering->terms.background;
     orders.client = (ProtobufCBinaryData){DIGEST_SIZE, steering->client.bytes};
     return orders;
 }
@@ -68,9 +73,8 @@ static size_t send_orders(struct steering *steering, const struct order *orders,
     return taken;
 }
 
-/* The control loop is three one-way trips: order to the server, data to the client, report to us.
- */
-static void measure_latencies(struct steering *steering)
+/* The control loop is three one-way trips: the order, the data, and the report. */
+static void measure_servers(struct steering *steering)
 {
     uint64_t to_client_us = link_round_trip_us(steering->terms.client);
     for (uint32_t i = 0; i < steering->slots.count; i++) {
@@ -79,6 +83,8 @@ static void measure_latencies(struct steering *steering)
         uint64_t to_server_us = link ? link_round_trip_us(link) : slot->client_round_trip_us;
         uint64_t data_us = slot->client_round_trip_us ? slot->client_round_trip_us : to_server_us;
         scheduler_set_latency(steering->scheduler, i, (to_client_us + to_server_us + data_us) / 2);
+        struct contact_load load = contact_load(slot->contact);
+        scheduler_set_idleness(steering->scheduler, i, load.cpu_idle, load.disk_idle);
     }
 }
 
@@ -88,8 +94,8 @@ static void decide(void *context)
     uint64_t now_us = clock_now_us();
     if (!steering->started)
         return;
-    if (now_us - steering->measured_at_us > 50 * MILLISECOND_US) {
-        measure_latencies(steering);
+    if (now_us - steering->measured_at_us > MEASURE_US) {
+        measure_servers(steering);
         steering->measured_at_us = now_us;
     }
     struct decision decision = scheduler_decide(steering->scheduler, now_us);
@@ -98,23 +104,68 @@ static void decide(void *context)
     timer_after(steering->timer, decision.next_us - now_us);
 }
 
-struct steering *steering_new(const struct steering_terms *terms)
+static uint32_t slot_named(const struct steering *steering, const char *name)
 {
+    for (uint32_t i = 0; i < steering->slots.count; i++) {
+        if (text_equal(steering->slots.items[i].holder.endpoint.name, name))
+            return i;
+    }
+    return NO_OWNER;
+}
+
+struct steering *steering_new(const struct steering_terms *terms, const struct holder_list *holders)
+{
+    const struct record *record = terms->record;
+    struct board_terms board = terms->board;
+    board.block_size = record->block_size;
+    board.cross_losses = record->cross_losses;
+    board.metasum = record->metasum;
+
     struct steering *steering = NEW(struct steering);
     steering->terms = *terms;
     steering->client = link_peer(terms->client)->fingerprint;
-    steering->key = record_key(terms->record);
-    steering->scheduler = scheduler_new(terms->strategy, &(struct board_terms){tuning_defaults()});
+    steering->key = record_key(record);
+    steering->scheduler = scheduler_new(terms->strategy, &board);
     steering->timer = timer_new(terms->loop, decide, steering);
-    ARRAY_EACH(fragment, terms->record->placement.fragments)
-        scheduler_add_cut(steering->scheduler, (struct cut){fragment->range.end, NO_OWNER});
+    steering_set_holders(steering, holders);
+    ARRAY_EACH(fragment, record->placement.fragments) {
+        uint32_t owner = slot_named(steering, fragment->servers.items[0]);
+        scheduler_add_cut(steering->scheduler, (struct cut){fragment->range.end, owner});
+    }
     return steering;
+}
+
+/* A background transfer gets only what users leave over, so its rates predict nothing. */
+static void learn_rates(const struct steering *steering)
+{
+    const struct board *board = scheduler_board(steering->scheduler);
+    ARRAY_EACH(server, board->servers) {
+        if (!steering->terms.background && meter_has_rate(&server->meter) &&
+            server->meter.total_bytes >= TELLING_BYTES)
+            forecasts_observe(steering->terms.forecasts, steering->terms.site,
+                              steering->slots.items[server->slot].holder.endpoint.name,
+                              meter_rate(&server->meter, 0, board->now_us));
+    }
+}
+
+bool steering_falls_short(const struct steering *steering)
+{
+    const struct board *board = scheduler_board(steering->scheduler);
+    AUTO_RANGESET uncovered = rangeset_slice(&board->missing, RANGE_ALL);
+    bool any_up = false;
+    ARRAY_EACH(server, board->servers) {
+        any_up |= server->up;
+        if (server->up)
+            rangeset_remove_all(&uncovered, &server->held);
+    }
+    return !any_up || !rangeset_is_empty(&uncovered);
 }
 
 void steering_free(struct steering *steering)
 {
     if (!steering)
         return;
+    learn_rates(steering);
     Sheaf__Orders farewell = orders_header(steering);
     farewell.last = true;
     ARRAY_EACH(slot, steering->slots) {
@@ -141,6 +192,7 @@ static bool update_slot(struct steering *steering, struct slot *slot, const stru
 {
     struct holding *holding = &slot->holder.holding;
     slot->holder.live = holder->live;
+    TEXT_COPY(slot->holder.site, holder->site);
     update_reachable(steering, slot);
     if (rangeset_equal(&holding->ranges, &holder->holding.ranges) &&
         rangeset_equal(&holding->damaged, &holder->holding.damaged))
@@ -167,7 +219,9 @@ bool steering_set_holders(struct steering *steering, const struct holder_list *h
         if (at == steering->slots.count) {
             struct contact *contact = fleet_take(steering->terms.fleet, &holder->endpoint);
             ARRAY_PUSH(steering->slots, (struct slot){{holder->endpoint}, contact});
-            scheduler_add_server(steering->scheduler);
+            scheduler_set_forecast(steering->scheduler, scheduler_add_server(steering->scheduler),
+                                   forecasts_get(steering->terms.forecasts, steering->terms.site,
+                                                 holder->endpoint.name));
         }
         changed |= update_slot(steering, &steering->slots.items[at], holder);
         listed[at] = true;
@@ -193,6 +247,7 @@ void steering_contact_changed(struct steering *steering, const struct contact *c
         if (slot->contact == contact) {
             update_reachable(steering, slot);
             decide(steering);
+            steering->terms.on_setback(steering->terms.context);
         }
     }
 }
@@ -212,6 +267,8 @@ bool steering_want(struct steering *steering, const Sheaf__Want *want, struct er
     }
     steering->started = want->last;
     decide(steering);
+    if (want->last)
+        steering->terms.on_setback(steering->terms.context);
     return true;
 }
 
@@ -265,10 +322,14 @@ static bool take_event(struct steering *steering, const Sheaf__Event *event, uin
 bool steering_report(struct steering *steering, const Sheaf__Report *report, struct error *error)
 {
     uint64_t now_us = clock_now_us();
+    bool setback = false;
     for (size_t i = 0; i < report->n_events; i++) {
         if (!take_event(steering, report->events[i], now_us, error))
             return false;
+        setback |= report->events[i]->kind != SHEAF__EVENT__KIND__ARRIVED;
     }
     decide(steering);
+    if (setback)
+        steering->terms.on_setback(steering->terms.context);
     return true;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "coallocd/fleet.h"
+#include "coallocd/forecasts.h"
 #include "coallocd/scheduler/strategy.h"
 #include "common/dataset/holding.h"
 #include "common/dataset/record.h"
@@ -13,15 +14,22 @@ struct steering;
 struct steering_terms {
     struct loop *loop;
     struct fleet *fleet;
+    struct forecasts *forecasts;
     const struct link *client;
+    char site[LABEL_SIZE]; /* the client's */
     uint64_t transfer;
+    bool background;
     const struct record *record; /* borrowed */
     const struct strategy *strategy;
+    struct board_terms board; /* the fields that follow from the record are filled in */
+    loop_fn *on_setback;      /* the holders may have begun to fall short */
+    void *context;
 };
 
-struct steering *steering_new(const struct steering_terms *terms);
+struct steering *steering_new(const struct steering_terms *terms,
+                              const struct holder_list *holders);
 
-/* Tells the servers that the transfer is over. */
+/* Tells the servers that the transfer is over, and learns their rates from it. */
 void steering_free(struct steering *steering);
 
 /* Takes the index's latest word. Returns whether the client's plan is now out of date. */
@@ -29,6 +37,9 @@ bool steering_set_holders(struct steering *steering, const struct holder_list *h
 
 /* Puts the holders in a plan, in the order of their slots. */
 void steering_describe(const struct steering *steering, Sheaf__Plan *plan, struct arena *arena);
+
+/* Whether some of what is wanted has no server that can send it. */
+bool steering_falls_short(const struct steering *steering);
 
 bool steering_want(struct steering *steering, const Sheaf__Want *want, struct error *error);
 bool steering_report(struct steering *steering, const Sheaf__Report *report, struct error *error);

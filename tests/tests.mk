@@ -1,6 +1,6 @@
 # Each tests/unit/test_*.c and tests/sim/test_*.c is a program: one Check suite. The other C files
 # there and in tests/support are what they share.
-TEST_SOURCES := $(shell find tests/unit tests/sim tests/support -name '*.c' | sort)
+TEST_SOURCES := $(shell find $(wildcard tests/unit tests/sim tests/support) -name '*.c' | sort)
 SUITE_SOURCES := $(foreach source,$(TEST_SOURCES),$(if $(filter test_%,$(notdir $(source))),$(source)))
 SUITES := $(SUITE_SOURCES:%.c=$(BUILD)/%)
 TEST_LIBRARIES := $(BUILD)/lib/tests.a $(PARTS:%=$(BUILD)/lib/%.a) $(BUILD)/lib/common.a

@@ -12,11 +12,15 @@ enum {
 
 struct options {
     const char *output;
-    const char *strategy;
+    unsigned strategy;
+    unsigned scope;
     struct words only;
     uint64_t timeout_us;
     const char *report;
 };
+
+/* In the order of Sheaf__Scope. */
+static const char *const scope_names[] = {"auto", "site", "grid", NULL};
 
 #define AT(field) offsetof(struct options, field)
 
@@ -24,8 +28,11 @@ static const struct setting option_table[] = {
     {"output", SETTING_PATH, AT(output),
      "The file, or the tree's root, to make or update (default: the name's last part)",
      .placeholder = "DEST", .letter = 'o'},
-    {"strategy", SETTING_TEXT, AT(strategy), "How to divide the work among servers",
-     .fallback = "auto", .placeholder = "NAME"},
+    {"strategy", SETTING_CHOICE, AT(strategy), "How to divide the work among servers",
+     .fallback = "auto", .choices = strategy_names, .placeholder = "NAME"},
+    {"scope", SETTING_CHOICE, AT(scope),
+     "Which servers to use: your site's, the whole grid's, or the nearest that have it all",
+     .fallback = "auto", .choices = scope_names},
     {"only", SETTING_REPEATED, AT(only),
      "Get only the paths that match, and what is in them; * matches slashes too; may be repeated",
      .placeholder = "GLOB"},
@@ -139,13 +146,14 @@ static bool run(struct invocation *invocation, struct error *error)
     const struct options *options = invocation->options;
     uint64_t start_us = clock_now_us();
     struct download_request request;
-    struct outcome outcome = {.strategy = options->strategy};
+    struct outcome outcome = {.strategy = strategy_names[options->strategy]};
     if (!fetching_request(&request, invocation, invocation->operands.items[0], error) ||
         !(outcome.path = choose_path(options, request.open.selector->name, error)))
         return false;
     struct destination *destination =
         destination_new(outcome.path, options->only, invocation->halt);
-    request.open.strategy = (char *)options->strategy;
+    request.open.strategy = (char *)outcome.strategy;
+    request.open.scope = options->scope;
     request.timeout_us = MAX(options->timeout_us, SECOND_US);
     request.sink = destination_sink(destination);
 

@@ -207,7 +207,9 @@ const char *setting_placeholder(const struct setting *setting, struct arena *are
 
 const char *setting_help(const struct setting *setting, struct arena *arena)
 {
-    return setting->fallback
-               ? arena_format(arena, "%s (default: %s)", setting->help, setting->fallback)
-               : setting->help;
+    const char *help = setting->help;
+    if (setting->choices && setting->placeholder)
+        help = arena_format(arena, "%s: %s", help, words_join(arena, choices_of(setting), ", "));
+    return setting->fallback ? arena_format(arena, "%s (default: %s)", help, setting->fallback)
+                             : help;
 }

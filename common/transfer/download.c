@@ -53,7 +53,7 @@ static void mention(const struct download *download, const struct news *news)
         warn(download, supplier->holder.endpoint.name, " has bad data; trying elsewhere for it");
 }
 
-/* Until a co-allocator has our Want, that will tell it all there is to know. */
+/* Until a co-allocator has our Want, news of data would tell it nothing that the Want will not. */
 static void pass_on_news(void *context)
 {
     struct download *download = context;
@@ -64,10 +64,10 @@ static void pass_on_news(void *context)
         mention(download, news);
         ledger_note(&download->ledger, news, now_us);
         news->source = download->ledger.items[news->source].slot;
-        if (news->source != NO_SLOT)
+        if (news->source != NO_SLOT && (download->want_sent || range_is_empty(news->range)))
             list.items[kept++] = *news;
     }
-    if (download->want_sent && !liaison_outage(download->liaison))
+    if (!liaison_outage(download->liaison))
         liaison_report(download->liaison, list.items, kept);
     free(list.items);
 }
@@ -134,6 +134,11 @@ static void on_outage(void *context, const struct error *cause)
     }
 }
 
+static void on_warning(void *context, const char *text)
+{
+    warn(context, text, "");
+}
+
 static void on_failure(void *context, const struct error *error)
 {
     end(context, error);
@@ -149,7 +154,8 @@ static void judge_standstill(struct download *download, const struct download_st
     if (receiving && rangeset_is_empty(&missing))
         return; /* the last blocks are being written */
     struct error error;
-    if (ledger_explain(&download->ledger, receiving ? &missing : NULL, &error))
+    if (ledger_explain(&download->ledger, receiving ? &missing : NULL, &error) &&
+        !liaison_may_widen(download->liaison))
         end(download, &error);
     const struct error *outage = liaison_outage(download->liaison);
     if (status->now_us - download->progress_at_us >= download->request.timeout_us)
@@ -200,9 +206,9 @@ bool download_run(struct download *download, struct error *error)
                                        &request->sink,
                                        .transfer = request->open.transfer,
                                        .outbox = outbox_new(loop, pass_on_news, download)};
-    download->liaison =
-        liaison_new(&download->network, &request->coallocators, &request->open,
-                    &(struct liaison_listener){on_plan, on_outage, on_failure, download});
+    download->liaison = liaison_new(
+        &download->network, &request->coallocators, &request->open,
+        &(struct liaison_listener){on_plan, on_outage, on_warning, on_failure, download});
     download->ticker = timer_new(loop, on_tick, download);
     download->progress_at_us = clock_now_us();
     timer_every(download->ticker, TICK_US);

@@ -16,6 +16,7 @@ struct liaison {
     struct arena arena;
     struct record record;
     bool is_open;
+    bool may_widen;
     size_t refusals; /* in a row */
     struct error outage;
 };
@@ -37,7 +38,10 @@ static bool take_plan(struct liaison *liaison, const Sheaf__Plan *plan, bool ope
     if (!holder_list_from_wire(&holders, plan->holders, plan->n_holders, liaison->record.bytes,
                                error))
         return false;
+    if (*plan->warning)
+        liaison->listener.on_warning(liaison->listener.context, plan->warning);
     liaison->is_open = true;
+    liaison->may_widen = plan->may_widen;
     liaison->refusals = 0;
     liaison->listener.on_plan(liaison->listener.context, &liaison->record, &holders, opened);
     return true;
@@ -114,6 +118,11 @@ void liaison_free(struct liaison *liaison)
 const struct error *liaison_outage(const struct liaison *liaison)
 {
     return liaison->is_open ? NULL : &liaison->outage;
+}
+
+bool liaison_may_widen(const struct liaison *liaison)
+{
+    return liaison->may_widen;
 }
 
 void liaison_want(struct liaison *liaison, const struct manifest *manifest,

@@ -16,6 +16,7 @@ struct liaison_listener {
     void (*on_plan)(void *context, const struct record *record, struct holder_list *holders,
                     bool opened);
     void (*on_outage)(void *context, const struct error *cause); /* it goes on trying */
+    void (*on_warning)(void *context, const char *text);
     void (*on_failure)(void *context, const struct error *error);
     void *context;
 };
@@ -31,6 +32,9 @@ void liaison_free(struct liaison *liaison);
 
 /* NULL while a transfer is open; otherwise why none is. */
 const struct error *liaison_outage(const struct liaison *liaison);
+
+/* Whether the co-allocator may yet name other holders. */
+bool liaison_may_widen(const struct liaison *liaison);
 
 /* These two need an open transfer. In the news, `source` is the server's slot. */
 void liaison_want(struct liaison *liaison, const struct manifest *manifest,
