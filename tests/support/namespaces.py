@@ -3,7 +3,7 @@
 import os
 import secrets
 import subprocess
-from typing import Optional
+from itertools import count
 
 
 def run(*command: object) -> None:
@@ -24,6 +24,7 @@ class Network:
     def __init__(self) -> None:
         self._tag = f"sheaf-{secrets.token_hex(4)}"
         self._namespaces: list[str] = []
+        self._handles = count(1)
         self.addresses: dict[str, str] = {}
         self._add_namespace("switch")
         self.on_switch("ip", "link", "add", "bridge0", "up", "type", "bridge")
@@ -61,14 +62,14 @@ class Network:
         run(*self.prefix(host), "ip", "link", "set", "eth0", "up")
         return self.addresses[host]
 
-    def shape(self, host: str, megabits: Optional[float], inbound: bool = False) -> None:
-        """Limits what a host sends, or what it receives. None lifts the limit."""
+    def shape(self, host: str, megabits: float, inbound: bool = False) -> None:
+        """Limits what a host sends, or what it receives."""
         where, device = ("switch", self.port(host)) if inbound else (host, "eth0")
-        qdisc: list[object] = ["noqueue"]
-        if megabits:
-            burst = max(16384, int(megabits * 1e6 / 8 * 0.005))
-            qdisc = ["tbf", "rate", f"{megabits}mbit", "burst", burst, "latency", "50ms"]
-        run(*self.prefix(where), "tc", "qdisc", "replace", "dev", device, "root", *qdisc)
+        burst = max(16384, int(megabits * 1e6 / 8 * 0.005))
+        # A new handle makes a new queue. In the old, a packet over the new burst would stick.
+        run(*self.prefix(where), "tc", "qdisc", "replace", "dev", device, "root", "handle",
+            f"{next(self._handles):x}:", "tbf", "rate", f"{megabits}mbit", "burst", burst,
+            "latency", "50ms")
 
     def connect(self, host: str, bridge: str = "bridge0") -> None:
         """Moves a host's link to a bridge. Hosts on different bridges cannot reach each other."""
