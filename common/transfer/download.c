@@ -18,6 +18,7 @@ struct download {
     struct timer *ticker;
 
     bool want_sent; /* to the present co-allocator */
+    uint64_t started_us;
     uint64_t receiving_since_us;
     uint64_t progress_bytes;
     uint64_t progress_at_us;
@@ -57,10 +58,14 @@ static void mention(const struct download *download, const struct news *news)
 static void pass_on_news(void *context)
 {
     struct download *download = context;
+    const struct download_observer *observer = &download->request.observer;
     struct news_list list = outbox_take(download->intake.outbox);
     uint64_t now_us = download->ended_us ? download->ended_us : clock_now_us();
     size_t kept = 0;
     ARRAY_EACH(news, list) {
+        if (observer->on_news)
+            observer->on_news(observer->context, &download->ledger.items[news->source], news,
+                              now_us);
         mention(download, news);
         ledger_note(&download->ledger, news, now_us);
         news->source = download->ledger.items[news->source].slot;
@@ -188,6 +193,7 @@ struct download *download_new(const struct download_request *request)
     download->request = *request;
     download->request.open.transfer = random_unguessable();
     download->network.tls = request->tls;
+    download->started_us = clock_now_us();
     return download;
 }
 
@@ -229,6 +235,8 @@ struct download_status download_status(struct download *download)
         .manifest = intake->manifest,
         .servers = &download->ledger,
         .fetched_bytes = ledger_fetched_bytes(&download->ledger),
+        .started_us = download->started_us,
+        .authenticated_us = intake->manifest_at_us,
         .receiving_since_us = download->receiving_since_us,
         .now_us = download->ended_us ? download->ended_us : clock_now_us(),
     };

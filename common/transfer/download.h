@@ -23,16 +23,22 @@ struct download_status {
     const struct ledger *servers;
     struct assembly_totals totals;
     uint64_t fetched_bytes;
-    uint64_t receiving_since_us; /* on clock_now_us() */
-    uint64_t now_us;             /* stands still once the download has ended */
+
+    /* On clock_now_us(); 0 for what has not happened. */
+    uint64_t started_us;
+    uint64_t authenticated_us; /* the grid has accepted us, and supplied the manifest */
+    uint64_t receiving_since_us;
+    uint64_t now_us; /* stands still once the download has ended */
 };
 
-/* Called on the download's thread. Either may be NULL. */
+/* Called on the download's thread. Any may be NULL. */
 struct download_observer {
     void (*on_progress)(void *context,
                         const struct download_status *status); /* 10 times a second */
     void (*on_warning)(void *context, const char *text);
     void *context;
+    void (*on_news)(void *context, const struct supplier *server, const struct news *news,
+                    uint64_t now_us);
 };
 
 /* Everything in it is borrowed for the download's life. */

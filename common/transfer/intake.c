@@ -1,5 +1,7 @@
 #include "common/transfer/intake.h"
 
+#include "common/base/clock.h"
+
 enum {
     THREAD_LIMIT = 8192
 };
@@ -57,6 +59,7 @@ static bool adopt_manifest(struct intake *intake, struct manifest *manifest, str
         manifest_free(manifest);
         return true;
     }
+    intake->manifest_at_us = clock_now_us();
     AUTO_RANGESET wanted = {0};
     if (!intake->sink->prepare(intake->sink->context, intake->record, manifest, &wanted, error))
         return fail_all(intake, error);

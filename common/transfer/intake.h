@@ -27,6 +27,7 @@ struct intake {
     _Atomic uint64_t manifest_bytes;
 
     struct manifest *_Atomic manifest;
+    _Atomic uint64_t manifest_at_us;
     struct assembler *_Atomic assembler; /* once the sink has said what it wants */
     atomic_flag failing;
     atomic_bool failed; /* after which `failure` may be read */
