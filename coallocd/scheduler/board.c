@@ -34,6 +34,34 @@ void board_assign(struct board *board, struct board_server *server, struct range
     add_order(board, (struct order){server->slot, range, false});
 }
 
+/* The end of a piece if one is within `slack` of `offset`, or else `offset`. */
+static uint64_t snap(const struct board *board, uint64_t offset, uint64_t slack)
+{
+    struct range piece = board_piece_at(board, offset);
+    uint64_t back = offset - piece.begin;
+    uint64_t forward = piece.end - offset;
+    if (MIN(back, forward) > slack)
+        return offset;
+    return back < forward ? piece.begin : piece.end;
+}
+
+uint64_t board_assign_next(struct board *board, struct board_server *server, struct range within,
+                           uint64_t bytes, uint64_t slack)
+{
+    uint64_t given = 0;
+    RANGESET_EACH(run, &board->unassigned, within) {
+        if (given + range_size(run) > bytes) {
+            uint64_t end = snap(board, run.begin + (bytes - given), slack);
+            struct range last = RANGE(run.begin, MIN(end, run.end));
+            board_assign(board, server, last);
+            return given + range_size(last);
+        }
+        board_assign(board, server, run);
+        given += range_size(run);
+    }
+    return given;
+}
+
 uint64_t board_dequeue(struct board *board, struct board_server *server, struct range range)
 {
     uint64_t bytes = range_list_remove(&server->queue, range);
@@ -76,7 +104,7 @@ void board_revoke(struct board *board, struct board_server *server, struct range
     board_release(board, &revoked);
 }
 
-uint64_t board_piece_end(const struct board *board, uint64_t offset)
+struct range board_piece_at(const struct board *board, uint64_t offset)
 {
     size_t low = 0;
     size_t high = board->piece_ends.count;
@@ -87,7 +115,9 @@ uint64_t board_piece_end(const struct board *board, uint64_t offset)
         else
             low = middle + 1;
     }
-    return low < board->piece_ends.count ? board->piece_ends.items[low] : UINT64_MAX;
+    const uint64_t *ends = board->piece_ends.items;
+    assert(low < board->piece_ends.count);
+    return rangeset_first(&board->wanted, RANGE(low > 0 ? ends[low - 1] : 0, ends[low]));
 }
 
 struct range board_next_piece(const struct board *board, const struct rangeset *set,
@@ -95,7 +125,7 @@ struct range board_next_piece(const struct board *board, const struct rangeset *
 {
     struct range run = rangeset_first(set, within);
     if (!range_is_empty(run))
-        run.end = MIN(run.end, board_piece_end(board, run.begin));
+        run.end = MIN(run.end, board_piece_at(board, run.begin).end);
     return run;
 }
 
@@ -173,6 +203,7 @@ void board_clear(struct board *board)
     free(board->cuts.items);
     free(board->piece_ends.items);
     free(board->orders.items);
+    rangeset_clear(&board->wanted);
     rangeset_clear(&board->missing);
     rangeset_clear(&board->unassigned);
     rangeset_clear(&board->shared);

@@ -69,6 +69,7 @@ struct board {
     ARRAY(struct board_fragment) fragments; /* in order, covering everything wanted */
     ARRAY(struct cut) cuts;                 /* where the publisher cut the data, in order */
     ARRAY(uint64_t) piece_ends;
+    struct rangeset wanted;
     struct rangeset missing;
     struct rangeset unassigned; /* missing, and in no queue */
     struct rangeset shared;     /* missing, and perhaps in several queues */
@@ -79,16 +80,23 @@ struct board {
 /* Queues a range that the server holds and does not have queued. Another may have it queued. */
 void board_assign(struct board *board, struct board_server *server, struct range range);
 
+/*
+ * Assigns the first `bytes` that are unassigned `within` a range that the server holds, or up to
+ * `slack` more or fewer to end with a whole piece. Returns how many it assigned.
+ */
+uint64_t board_assign_next(struct board *board, struct board_server *server, struct range within,
+                           uint64_t bytes, uint64_t slack);
+
 /* Takes a range out of the server's queue. What nobody else has queued becomes unassigned. */
 void board_revoke(struct board *board, struct board_server *server, struct range range);
 
-/* The first piece of `set` that lies `within`: a block, a run of small ones, or what is left of it.
+/* The first piece of `set` `within` a range: a block, a run of small ones, or what is left of it.
  */
 struct range board_next_piece(const struct board *board, const struct rangeset *set,
                               struct range within);
 
-/* The end of the piece that holds the byte at `offset`. */
-uint64_t board_piece_end(const struct board *board, uint64_t offset);
+/* The piece that holds the wanted byte at `offset`. */
+struct range board_piece_at(const struct board *board, uint64_t offset);
 
 /* ---- For the scheduler alone. */
 

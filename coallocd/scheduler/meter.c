@@ -7,7 +7,6 @@
 
 #define MEMORY_SECONDS 0.25
 #define MEMORY_ARRIVALS 8
-#define SHORTEST_SAMPLE_SECONDS 0.002
 
 /* A first byte comes after a connection is made, which takes about this long and 4 round trips. */
 #define CONNECT_SECONDS 0.03
@@ -66,7 +65,7 @@ void meter_count(struct meter *meter, uint64_t bytes, uint64_t now_us)
 
 bool meter_has_rate(const struct meter *meter)
 {
-    return meter->seconds >= SHORTEST_SAMPLE_SECONDS && meter->bytes > 0;
+    return meter->seconds >= METER_SHORTEST_SECONDS && meter->bytes > 0;
 }
 
 double meter_rate(const struct meter *meter, double guess, uint64_t now_us)

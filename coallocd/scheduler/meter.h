@@ -7,6 +7,12 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* Less time than this gives no rate. */
+#define METER_SHORTEST_SECONDS 0.002
+
+/* What to expect while no server at all has been measured: 100 Mbit/s. */
+#define METER_GUESSED_RATE 12.5e6
+
 /* All zeroes is an idle server of which nothing is known. */
 struct meter {
     bool busy;

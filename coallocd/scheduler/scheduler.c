@@ -1,11 +1,17 @@
 #include "coallocd/scheduler/scheduler.h"
 
+#include "coallocd/scheduler/probe.h"
+#include "coallocd/scheduler/shortlist.h"
+#include "coallocd/scheduler/window.h"
 #include "common/base/clock.h"
 
 #define TICK_US (4 * MILLISECOND_US)
 #define TICK_PER_SERVER_US 200
 
-/* A server with work that sends nothing for this long loses the work, and rests. Both double. */
+/*
+ * A server with work that sends nothing for this long loses the work, and is down until it sends
+ * something. After each rest it is asked for a few bytes. Both times double.
+ */
 #define FIRST_STALL_US (4 * SECOND_US)
 #define FIRST_REST_US SECOND_US
 enum {
@@ -15,10 +21,11 @@ enum {
 /* What strategies need not know about a server. */
 struct standing {
     bool reachable;
+    bool benched; /* by --max-servers */
     bool hungry;
     struct rangeset bad;
     unsigned stalls;
-    uint64_t rest_until_us;
+    uint64_t rest_until_us; /* 0 unless it has stalled */
 };
 
 /* A block that failed its hash with several senders, and is now asked of one at a time. */
@@ -36,6 +43,8 @@ struct scheduler {
     ARRAY(struct standing) standings;
     struct index_list hungry;
     ARRAY(struct dispute) disputes;
+    struct probe probe;
+    bool strategy_begun;
     bool fragments_stale;
     uint64_t next_tick_us;
 };
@@ -45,7 +54,7 @@ struct scheduler *scheduler_new(const struct strategy *strategy, const struct bo
     struct scheduler *scheduler = NEW(struct scheduler);
     scheduler->board.terms = *terms;
     scheduler->strategy = strategy;
-    scheduler->state = strategy->start(&scheduler->board);
+    scheduler->state = strategy->start ? strategy->start(&scheduler->board) : &scheduler->board;
     scheduler->fragments_stale = true;
     return scheduler;
 }
@@ -54,7 +63,9 @@ void scheduler_free(struct scheduler *scheduler)
 {
     if (!scheduler)
         return;
-    scheduler->strategy->stop(scheduler->state);
+    if (scheduler->strategy->stop)
+        scheduler->strategy->stop(scheduler->state);
+    probe_clear(&scheduler->probe);
     board_clear(&scheduler->board);
     ARRAY_EACH(standing, scheduler->standings)
         rangeset_clear(&standing->bad);
@@ -77,6 +88,7 @@ void scheduler_add_cut(struct scheduler *scheduler, struct cut cut)
 void scheduler_want(struct scheduler *scheduler, struct range piece)
 {
     ARRAY_PUSH(scheduler->board.piece_ends, piece.end);
+    rangeset_add(&scheduler->board.wanted, piece);
     rangeset_add(&scheduler->board.missing, piece);
     rangeset_add(&scheduler->board.unassigned, piece);
 }
@@ -97,11 +109,16 @@ static void make_hungry(struct scheduler *scheduler, uint32_t slot)
     scheduler->standings.items[slot].hungry = true;
 }
 
+static bool is_available(const struct standing *standing)
+{
+    return standing->reachable && standing->rest_until_us == 0;
+}
+
 static void update_up(struct scheduler *scheduler, uint32_t slot)
 {
     struct board_server *server = &scheduler->board.servers.items[slot];
     const struct standing *standing = &scheduler->standings.items[slot];
-    bool up = standing->reachable && standing->rest_until_us == 0;
+    bool up = is_available(standing) && !standing->benched;
     if (up == server->up)
         return;
     server->up = up;
@@ -172,9 +189,8 @@ void scheduler_arrived(struct scheduler *scheduler, uint32_t slot, struct range 
 
 static void reopen(struct board *board, struct range range)
 {
-    struct rangeset bytes = {0};
-    rangeset_add(&bytes, range);
-    rangeset_add(&board->missing, range);
+    struct rangeset bytes = rangeset_slice(&board->wanted, range);
+    rangeset_add_all(&board->missing, &bytes);
     board_release(board, &bytes);
 }
 
@@ -201,6 +217,8 @@ void scheduler_disputed(struct scheduler *scheduler, struct range block)
     rangeset_remove(&board->unassigned, block);
     scheduler_settled(scheduler, block);
     ARRAY_PUSH(scheduler->disputes, (struct dispute){.block = block});
+    /* Its holders may all be on the bench. */
+    scheduler->fragments_stale |= board->terms.tuning.max_servers > 0;
 }
 
 void scheduler_settled(struct scheduler *scheduler, struct range block)
@@ -247,18 +265,86 @@ static void press_dispute(struct board *board, struct dispute *dispute)
     dispute->attempts++;
 }
 
+/* Asks a stalled server for a few bytes, missing ones if it has any, without counting on them. */
+static void knock(struct board *board, const struct board_server *server)
+{
+    struct range range = rangeset_first(&server->held, RANGE_ALL);
+    ARRAY_EACH(held, server->held.ranges) {
+        if (rangeset_touches(&board->missing, *held))
+            range = rangeset_first(&board->missing, *held);
+    }
+    if (range_is_empty(range))
+        return;
+    ARRAY_PUSH(board->orders, (struct order){server->slot, RANGE_ALL, true});
+    ARRAY_PUSH(board->orders, (struct order){server->slot, range_head(range, LEAST_PART_BYTES)});
+}
+
 static void check_stall(struct scheduler *scheduler, struct board_server *server)
 {
     struct standing *standing = &scheduler->standings.items[server->slot];
     uint64_t now_us = scheduler->board.now_us;
     unsigned doublings = MIN(standing->stalls, DOUBLING_LIMIT);
-    if (meter_silence_us(&server->meter, now_us) > FIRST_STALL_US << doublings) {
-        standing->rest_until_us = now_us + (FIRST_REST_US << doublings);
+    if (standing->rest_until_us > 0 && standing->rest_until_us <= now_us)
+        knock(&scheduler->board, server);
+    else if (meter_silence_us(&server->meter, now_us) > FIRST_STALL_US << doublings)
         standing->stalls++;
-    } else if (standing->rest_until_us <= now_us) {
-        standing->rest_until_us = 0;
-    }
+    else
+        return;
+    standing->rest_until_us = now_us + (FIRST_REST_US << doublings);
     update_up(scheduler, server->slot);
+}
+
+/* Chooses again among all the servers that could be used, and takes the others down. */
+static void limit_servers(struct scheduler *scheduler)
+{
+    struct board *board = &scheduler->board;
+    ARRAY_EACH(server, board->servers)
+        server->up = is_available(&scheduler->standings.items[server->slot]);
+    board_cut_fragments(board);
+    AUTO_RANGESET needed = rangeset_slice(&board->missing, RANGE_ALL);
+    ARRAY_EACH(dispute, scheduler->disputes)
+        rangeset_add(&needed, dispute->block);
+    AUTO_FREE bool *chosen = shortlist_choose(board, &needed, board->terms.tuning.max_servers);
+    ARRAY_EACH(server, board->servers) {
+        scheduler->standings.items[server->slot].benched = server->up && !chosen[server->slot];
+        update_up(scheduler, server->slot);
+    }
+}
+
+static void replan(struct scheduler *scheduler)
+{
+    if (scheduler->board.terms.tuning.max_servers > 0)
+        limit_servers(scheduler);
+    board_cut_fragments(&scheduler->board);
+    if (scheduler->strategy->replan)
+        scheduler->strategy->replan(scheduler->state);
+    scheduler->fragments_stale = false;
+}
+
+/* Returns whether the strategy has the forecasts that it needs. */
+static bool gather_forecasts(struct scheduler *scheduler)
+{
+    struct board *board = &scheduler->board;
+    uint64_t limit = board->terms.tuning.max_servers;
+    bool needed = scheduler->strategy->needs_forecasts || (limit && limit < board->servers.count);
+    return !needed || probe_advance(&scheduler->probe, board);
+}
+
+static void consult_strategy(struct scheduler *scheduler, bool tick)
+{
+    struct board *board = &scheduler->board;
+    for (uint32_t slot = 0; (tick || scheduler->fragments_stale) && slot < board->servers.count;)
+        make_hungry(scheduler, slot++);
+    if (scheduler->fragments_stale)
+        replan(scheduler);
+    ARRAY_EACH(dispute, scheduler->disputes)
+        press_dispute(board, dispute);
+    ARRAY_EACH(slot, scheduler->hungry) {
+        scheduler->standings.items[*slot].hungry = false;
+        if (board->servers.items[*slot].up && scheduler->strategy->feed)
+            scheduler->strategy->feed(scheduler->state, &board->servers.items[*slot]);
+    }
+    scheduler->hungry.count = 0;
 }
 
 struct decision scheduler_decide(struct scheduler *scheduler, uint64_t now_us)
@@ -271,22 +357,9 @@ struct decision scheduler_decide(struct scheduler *scheduler, uint64_t now_us)
         ARRAY_EACH(server, board->servers)
             check_stall(scheduler, server);
     }
-    for (uint32_t slot = 0; (tick || scheduler->fragments_stale) && slot < board->servers.count;)
-        make_hungry(scheduler, slot++);
-    ARRAY_EACH(dispute, scheduler->disputes)
-        press_dispute(board, dispute);
-    if (scheduler->fragments_stale) {
-        board_cut_fragments(board);
-        scheduler->strategy->replan(scheduler->state);
-        scheduler->fragments_stale = false;
-    }
-
-    ARRAY_EACH(slot, scheduler->hungry) {
-        scheduler->standings.items[*slot].hungry = false;
-        if (board->servers.items[*slot].up)
-            scheduler->strategy->feed(scheduler->state, &board->servers.items[*slot]);
-    }
-    scheduler->hungry.count = 0;
+    scheduler->strategy_begun = scheduler->strategy_begun || gather_forecasts(scheduler);
+    if (scheduler->strategy_begun)
+        consult_strategy(scheduler, tick);
 
     struct decision decision = {board->orders.items, board->orders.count, scheduler->next_tick_us};
     board->orders.count = 0;

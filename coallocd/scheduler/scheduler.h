@@ -2,8 +2,9 @@
  * One transfer's decisions, without I/O: events and the time go in, and orders for servers come
  * out.
  *
- * The strategy chooses who sends what. The scheduler does what every strategy needs: it takes work
- * back from servers that fail, and has a disputed block sent whole by one server.
+ * The strategy chooses who sends what. The scheduler does what every strategy needs: it probes
+ * servers, keeps to --max-servers, takes work back from servers that fail, and has a disputed block
+ * sent whole by one server.
  */
 #pragma once
 

@@ -1,6 +1,7 @@
 /*
  * A strategy decides which server sends what. It does no I/O and reads no clock: all that it knows
- * is on the board. A new one is one file, and one row in strategy.c.
+ * is on the board. A new one is a file in strategies/, a row in strategy.c, and its name in
+ * common/transfer/tuning.c for the client.
  */
 #pragma once
 
@@ -13,9 +14,12 @@ struct strategy {
     /* Whether bytes that arrive are revoked from the other servers that have them queued. */
     bool revokes_duplicates;
 
+    /* Whether servers without a forecast are probed before it begins. */
+    bool needs_forecasts;
+
     bool needs_cross_storage;
 
-    /* Returns the strategy's own state, which the other functions get. */
+    /* Any function may be NULL. They get the state that `start` returns, or else the board. */
     void *(*start)(struct board *board);
     void (*stop)(void *state);
 
@@ -26,7 +30,8 @@ struct strategy {
     void (*feed)(void *state, struct board_server *server);
 };
 
-extern const struct strategy strategy_auto;
+/* Ends with NULL. The first is the default. */
+extern const struct strategy *const strategies[];
 
 /* The empty name means the default. */
 const struct strategy *strategy_find(const char *name, struct error *error);

@@ -5,14 +5,10 @@
  */
 #include "coallocd/scheduler/flow_plan.h"
 #include "coallocd/scheduler/strategy.h"
+#include "coallocd/scheduler/window.h"
 #include "common/base/clock.h"
 
 #include <math.h>
-
-/* A window lasts two turns of the control loop, and this long for a busy machine's pauses. */
-#define WINDOW_SLACK_SECONDS 0.06
-#define FIRST_WINDOW_BYTES MIB
-#define LEAST_PART_BYTES (16 * KIB) /* one TLS record */
 
 /* Bytes that are this close to leaving a server cannot be called back. */
 #define COMMITTED_SECONDS 0.01
@@ -33,8 +29,6 @@
 enum {
     DISTRUST_DOUBLING_LIMIT = 13
 };
-
-#define FIRST_GUESS_RATE 12.5e6
 
 struct automatic {
     struct board *board;
@@ -61,19 +55,6 @@ static double useful_rate(const struct automatic *self, const struct board_serve
     return rate_of(self, server) * (is_distrusted(self, server) ? DISTRUST_FACTOR : 1);
 }
 
-static uint64_t bytes_in(double seconds, double rate)
-{
-    return (uint64_t)CLAMP(seconds * rate, 0, 0x1p62);
-}
-
-static uint64_t window_bytes(const struct automatic *self, const struct board_server *server)
-{
-    if (!meter_has_rate(&server->meter))
-        return FIRST_WINDOW_BYTES + 2 * server->meter.total_bytes;
-    double seconds = 2 * clock_seconds(server->latency_us) + WINDOW_SLACK_SECONDS;
-    return MAX(bytes_in(seconds, rate_of(self, server)), 2 * LEAST_PART_BYTES);
-}
-
 static void replan(void *state)
 {
     struct automatic *self = state;
@@ -86,7 +67,8 @@ static void replan(void *state)
             measured_count++;
         }
     }
-    self->guessed_rate = measured_count ? measured_sum / (double)measured_count : FIRST_GUESS_RATE;
+    self->guessed_rate =
+        measured_count ? measured_sum / (double)measured_count : METER_GUESSED_RATE;
 
     self->planned_rates.count = 0;
     ARRAY_EACH(server, board->servers)
@@ -114,9 +96,12 @@ static void trim_queue(struct automatic *self, struct board_server *server, uint
     while (server->queue.bytes > 4 * window) {
         struct range last = server->queue.items[server->queue.count - 1];
         uint64_t ahead = server->queue.bytes - range_size(last);
-        if (ahead < window)
-            last.begin = board_piece_end(board, last.begin + (window - ahead));
+        last.begin += window - MIN(window, ahead);
         if (range_is_empty(last) || !rangeset_covers(&board->missing, last))
+            return;
+        if (ahead < window)
+            last.begin = board_piece_at(board, last.begin).end;
+        if (range_is_empty(last))
             return;
         board_revoke(board, server, last);
     }
@@ -215,7 +200,7 @@ static bool relieve_slowest(struct automatic *self, struct board_server *helper)
 static void feed(void *state, struct board_server *server)
 {
     struct automatic *self = state;
-    uint64_t window = window_bytes(self, server);
+    uint64_t window = window_bytes(self->board, server);
     trim_queue(self, server, window);
     if (plan_is_stale(self, server))
         replan(self);
