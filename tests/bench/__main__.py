@@ -1,0 +1,58 @@
+"""`make bench`: runs the scenarios, prints how each went, and writes build/bench/results.json."""
+
+import argparse
+import json
+import sys
+from functools import partial
+from typing import Callable
+
+from tests.bench.race import Result, race
+from tests.bench.scenarios import HEADLINE, OTHER_NETWORKS
+from tests.bench.testbed import DISK
+from tests.support.namespaces import namespaces_work
+
+
+def print_result(result: Result) -> None:
+    verdict = {True: "met", False: "MISSED", None: "not judged"}[result["met"]]
+    figure = "-" if result["figure"] is None else f"{result['figure']:.3f}"
+    print(f"{result['name']}: {figure}; target {result['target']}: {verdict}")
+    limit = result.get("limit_seconds")
+    for contender in result.get("contenders", []):
+        times = " ".join(f"{run['seconds']:.2f}" for run in contender["runs"])
+        ratio = f"{contender['seconds'] / limit:6.3f} × limit" if limit else ""
+        print(f"    {contender['name']:14} {contender['seconds']:7.2f} s {ratio}  ({times})"
+              f"{'' if contender['correct'] else '  WRONG OUTPUT'}")
+    for key, value in result.get("details", {}).items():
+        print(f"    {key}: {value:.4g}")
+    sys.stdout.flush()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="make bench")
+    parser.add_argument("--scenario", help="names, or their beginnings, with commas between")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--no-peers", action="store_true")
+    options = parser.parse_args()
+
+    jobs: dict[str, Callable[[], Result]] = {
+        scenario.name: partial(race, scenario, options.runs, not options.no_peers)
+        for scenario in HEADLINE + OTHER_NETWORKS}
+    chosen: list[str] = [] if options.scenario else list(jobs)
+    for word in options.scenario.split(",") if options.scenario else []:
+        matches = [word] if word in jobs else [name for name in jobs if name.startswith(word)]
+        if not matches:
+            parser.error(f"there is no scenario {word}; there are: {', '.join(jobs)}")
+        chosen += matches
+    if not namespaces_work():
+        parser.error("the testbed is made of network namespaces, which need root")
+
+    results = []
+    for name in chosen:
+        results.append(jobs[name]())
+        print_result(results[-1])
+    DISK.mkdir(exist_ok=True)
+    (DISK / "results.json").write_text(json.dumps(results, indent=1) + "\n")
+    print(f"The runs are in {DISK / 'results.json'}")
+
+
+main()
