@@ -35,6 +35,7 @@ extern const struct command command_put;
 extern const struct command command_ls;
 extern const struct command command_info;
 extern const struct command command_verify;
+extern const struct command command_bench;
 extern const struct command command_status;
 extern const struct command command_grid_init;
 extern const struct command command_grid_up;

@@ -7,8 +7,8 @@
 #include <stdio.h>
 
 static const struct command *const commands[] = {
-    &command_get,    &command_put,       &command_ls,      &command_info,      &command_verify,
-    &command_status, &command_grid_init, &command_grid_up, &command_grid_down,
+    &command_get,   &command_put,    &command_ls,        &command_info,    &command_verify,
+    &command_bench, &command_status, &command_grid_init, &command_grid_up, &command_grid_down,
 };
 
 static const struct setting output_options[] = {

@@ -1,3 +1,4 @@
+#include "clientd/costs.h"
 #include "clientd/destination/destination.h"
 #include "clientd/fetching.h"
 #include "clientd/output.h"
@@ -49,15 +50,9 @@ struct outcome {
     const char *strategy;
     const char *path;
     uint64_t duration_us;
+    struct costs costs;
     struct words missing;
 };
-
-/* The time that a server spent waiting for the last one to finish. */
-static uint64_t idle_us(const struct download_status *status, const struct supplier *server)
-{
-    uint64_t since_us = MAX(server->last_arrival_us, status->receiving_since_us);
-    return since_us ? status->now_us - since_us : 0;
-}
 
 static json_t *outcome_to_json(const struct outcome *outcome)
 {
@@ -68,7 +63,7 @@ static json_t *outcome_to_json(const struct outcome *outcome)
                               json_pack("{ss so so so}", "name", server->holder.endpoint.name,
                                         "bytes", output_count(server->bytes), "bad_blocks",
                                         output_count(server->bad_blocks), "idle_seconds",
-                                        output_seconds(idle_us(status, server))));
+                                        output_seconds(costs_idle_us(status, server))));
     }
     return json_pack("{ss ss ss so so so so so so}", "name", status->record->name, "id",
                      digest_hex(&status->record->id).text, "strategy", outcome->strategy, "bytes",
@@ -119,7 +114,7 @@ static bool publish_outcome(const struct invocation *invocation, const struct ou
                             bool ok, struct error *error)
 {
     const struct options *options = invocation->options;
-    json_auto_t *document = outcome_to_json(outcome);
+    json_auto_t *document = costs_add_to_json(&outcome->costs, outcome_to_json(outcome));
     if (invocation->json)
         output_json(document);
     else if (ok)
@@ -168,6 +163,7 @@ static bool run(struct invocation *invocation, struct error *error)
     }
     outcome.status = download_status(download);
     outcome.duration_us = clock_now_us() - start_us;
+    outcome.costs = costs_of(&outcome.status, start_us + outcome.duration_us);
     if (outcome.status.record)
         ok = publish_outcome(invocation, &outcome, ok, error);
     destination_free(destination);
