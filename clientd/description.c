@@ -2,37 +2,18 @@
 
 #include "common/base/units.h"
 
-/* Shortens a fragment to where the holder's offer next begins or ends. Returns whether it has it.
- */
-static bool narrow(struct range *range, const struct holding *holding)
-{
-    struct range held = rangeset_first(&holding->ranges, *range);
-    struct range damaged = rangeset_first(&holding->damaged, *range);
-    bool holds = !range_is_empty(held) && held.begin == range->begin;
-    bool spoiled = !range_is_empty(damaged) && damaged.begin == range->begin;
-    if (!range_is_empty(held))
-        range->end = MIN(range->end, holds ? held.end : held.begin);
-    if (!range_is_empty(damaged))
-        range->end = MIN(range->end, spoiled ? damaged.end : damaged.begin);
-    return holds && !spoiled;
-}
-
 struct placement description_of_holders(const struct record *record,
                                         const struct holder_list *holders, struct arena *arena)
 {
+    const struct sighting *sighting = &(struct sighting){.record = *record, .holders = *holders};
     ARRAY(struct fragment) fragments = {0};
-    ARRAY_EACH(published, record->placement.fragments) {
-        struct range rest = published->range;
-        while (!range_is_empty(rest) || (record->bytes == 0 && fragments.count == 0)) {
-            struct fragment fragment = {rest};
-            ARRAY_EACH(holder, *holders) {
-                if (holder->live &&
-                    (narrow(&fragment.range, &holder->holding) || record->bytes == 0))
-                    words_append(arena, &fragment.servers, holder->endpoint.name);
-            }
-            ARRAY_PUSH(fragments, fragment);
-            rest.begin = fragment.range.end;
+    for (struct stretch stretch = {0}; sighting_next_stretch(sighting, &stretch);) {
+        struct fragment fragment = {stretch.range};
+        ARRAY_EACH(holder, sighting->holders) {
+            if (holder->live && holding_offers(&holder->holding, stretch.range))
+                words_append(arena, &fragment.servers, holder->endpoint.name);
         }
+        ARRAY_PUSH(fragments, fragment);
     }
     struct placement placement = {
         .fragments = {arena_copy(arena, fragments.items, fragments.count * sizeof(struct fragment)),

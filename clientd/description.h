@@ -2,8 +2,7 @@
 #pragma once
 
 #include "clientd/output.h"
-#include "common/dataset/holding.h"
-#include "common/dataset/record.h"
+#include "common/dataset/sighting.h"
 
 /* The published fragments, cut again wherever live holders differ, each with its live holders. */
 struct placement description_of_holders(const struct record *record,

@@ -8,12 +8,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-/* Bytes that lie together in one pack. */
-struct extent {
-    uint64_t pack;
-    struct range range;
-};
-
 struct extents {
     struct extent *items;
     size_t count;
@@ -66,8 +60,14 @@ static bool find_extents(struct database *database, const struct manifest *manif
     return database_end(database, error);
 }
 
-static bool read_extent(struct block_reader *reader, const struct extent *extent, uint8_t *buffer,
-                        struct error *error)
+enum status blocks_read_status(int cause)
+{
+    return cause == EMFILE || cause == ENFILE || cause == ENOMEM ? STATUS_UNAVAILABLE
+                                                                 : STATUS_CORRUPT;
+}
+
+bool block_reader_read_extent(struct block_reader *reader, const struct extent *extent,
+                              uint8_t *buffer, struct error *error)
 {
     if (reader->fd < 0 || reader->pack != extent->pack) {
         file_close(&reader->fd);
@@ -78,8 +78,7 @@ static bool read_extent(struct block_reader *reader, const struct extent *extent
     if (reader->fd >= 0 &&
         file_read_at(reader->fd, buffer, range_size(extent->range), extent->range.begin))
         return true;
-    bool passing = errno == EMFILE || errno == ENFILE || errno == ENOMEM;
-    return FAIL_ERRNO(error, passing ? STATUS_UNAVAILABLE : STATUS_CORRUPT, "cannot read %s/%s",
+    return FAIL_ERRNO(error, blocks_read_status(errno), "cannot read %s/%s",
                       reader->store->packs_path, pack_name(extent->pack).text);
 }
 
@@ -89,11 +88,81 @@ bool block_reader_read(struct block_reader *reader, const struct manifest *manif
     struct extents extents = {0};
     bool ok = find_extents(reader->store->reader, manifest, range, &extents, error);
     for (size_t i = 0; ok && i < extents.count; i++) {
-        ok = read_extent(reader, &extents.items[i], buffer, error);
+        ok = block_reader_read_extent(reader, &extents.items[i], buffer, error);
         buffer += range_size(extents.items[i].range);
     }
     free(extents.items);
     return ok;
+}
+
+#define SELECT_STORED "SELECT hash, pack, offset, offset + size, damaged FROM blocks"
+
+static void add_stored(struct database *database, database_rows rows, struct stored_list *blocks)
+{
+    while (database_next(database, rows)) {
+        struct extent extent = {database_number(rows, 1),
+                                RANGE(database_number(rows, 2), database_number(rows, 3))};
+        ARRAY_PUSH(*blocks, (struct stored_block){database_digest(rows, 0), extent,
+                                                  database_number(rows, 4)});
+    }
+}
+
+static bool end_listing(struct database *database, struct stored_list *blocks, struct error *error)
+{
+    if (database_end(database, error))
+        return true;
+    free(blocks->items);
+    return false;
+}
+
+bool blocks_list_pack(struct store *store, uint64_t pack, struct stored_list *blocks,
+                      struct error *error)
+{
+    struct database *database = store->reader;
+    database_begin(database);
+    add_stored(
+        database,
+        DATABASE_QUERY(database, SELECT_STORED " WHERE pack = ? ORDER BY offset", SQL_NUMBER(pack)),
+        blocks);
+    return end_listing(database, blocks, error);
+}
+
+bool blocks_list_range(struct store *store, const struct manifest *manifest, struct range range,
+                       struct stored_list *blocks, struct error *error)
+{
+    struct database *database = store->reader;
+    database_begin(database);
+    MANIFEST_EACH_BLOCK(block, manifest, range) {
+        add_stored(database,
+                   DATABASE_QUERY(database, SELECT_STORED " WHERE hash = ?",
+                                  SQL_DIGEST(&manifest->hashes.items[block.index])),
+                   blocks);
+    }
+    return end_listing(database, blocks, error);
+}
+
+bool blocks_mark(struct store *store, const struct stored_list *blocks, struct error *error)
+{
+    database_begin(store->writer);
+    ARRAY_EACH(block, *blocks) {
+        DATABASE_RUN(store->writer, "UPDATE blocks SET damaged = ? WHERE hash = ? AND pack = ?",
+                     SQL_NUMBER(block->damaged), SQL_DIGEST(&block->hash),
+                     SQL_NUMBER(block->extent.pack));
+    }
+    return database_end(store->writer, error);
+}
+
+bool blocks_list_damaged(struct store *store, struct key_list *hashes, struct error *error)
+{
+    database_begin(store->reader);
+    database_rows rows =
+        DATABASE_QUERY(store->reader, "SELECT hash FROM blocks WHERE damaged ORDER BY hash");
+    return key_list_collect(hashes, store->reader, rows, error);
+}
+
+uint64_t blocks_next_pack(struct database *database, uint64_t after)
+{
+    return DATABASE_RUN(database, "SELECT min(pack) FROM blocks WHERE pack > ?", SQL_NUMBER(after));
 }
 
 bool blocks_probe(struct store *store, const struct digest *hashes, size_t count, uint8_t *lacking,
@@ -143,15 +212,5 @@ void blocks_release(struct store *store, const struct manifest *manifest,
             if (pack != 0 && pack != scheduled_pack)
                 sweep_schedule(store, scheduled_pack = pack, 0);
         }
-    }
-}
-
-void blocks_mark_damaged(struct store *store, const struct manifest *manifest,
-                         const struct rangeset *set)
-{
-    ARRAY_EACH(run, set->ranges) {
-        MANIFEST_EACH_BLOCK(block, manifest, *run)
-            DATABASE_RUN(store->writer, "UPDATE blocks SET damaged = 1 WHERE hash = ?",
-                         SQL_DIGEST(&manifest->hashes.items[block.index]));
     }
 }

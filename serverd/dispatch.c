@@ -1,6 +1,8 @@
 #include "serverd/dispatch.h"
 
+#include "common/base/clock.h"
 #include "proto/transfer.pb-c.h"
+#include "serverd/precedence.h"
 #include "serverd/server.h"
 
 #include <sys/eventfd.h>
@@ -19,6 +21,7 @@ struct queue_key {
 struct queue {
     struct queue_key key;
     const struct link *steering; /* NULL while no co-allocator has it */
+    bool background;
     ARRAY(int) bells;
     struct range_list ranges;
     UT_hash_handle hh;
@@ -27,6 +30,7 @@ struct queue {
 struct dispatch {
     pthread_mutex_t mutex;
     struct queue *queues;
+    struct precedence precedence;
 };
 
 struct dispatch *dispatch_new(void)
@@ -93,6 +97,7 @@ bool dispatch_on_orders(struct request *request, struct error *error)
     }
 
     steer(queue, request->link);
+    queue->background = orders->background;
     bool was_empty = queue->ranges.count == 0;
     for (size_t i = 0; i < orders->n_orders; i++) {
         struct range range = RANGE(orders->orders[i]->begin, orders->orders[i]->end);
@@ -155,13 +160,32 @@ static struct range cut_chunk(const struct manifest *manifest, struct range rang
     return chunk;
 }
 
-struct range dispatch_take(struct dispatch *dispatch, struct queue *queue,
-                           const struct manifest *manifest, uint64_t most_bytes)
+static void end_turn(struct dispatch *dispatch, struct turn *turn, uint64_t now_us)
+{
+    if (turn->for_user)
+        precedence_end_user(&dispatch->precedence, now_us);
+    *turn = (struct turn){0};
+}
+
+void dispatch_end_turn(struct dispatch *dispatch, struct turn *turn)
 {
     LOCK_SCOPE(&dispatch->mutex);
+    end_turn(dispatch, turn, clock_now_us());
+}
+
+void dispatch_take(struct dispatch *dispatch, struct queue *queue, const struct manifest *manifest,
+                   uint64_t most_bytes, struct turn *turn)
+{
+    LOCK_SCOPE(&dispatch->mutex);
+    uint64_t now_us = clock_now_us();
+    end_turn(dispatch, turn, now_us);
     if (queue->ranges.count == 0)
-        return RANGE(0, 0);
-    struct range chunk = cut_chunk(manifest, queue->ranges.items[0], most_bytes);
-    range_list_remove(&queue->ranges, chunk);
-    return chunk;
+        return;
+    turn->for_user = !queue->background;
+    if (turn->for_user)
+        precedence_begin_user(&dispatch->precedence, now_us);
+    else if ((turn->held_back = !precedence_admit_background(&dispatch->precedence, now_us)))
+        return;
+    turn->range = cut_chunk(manifest, queue->ranges.items[0], most_bytes);
+    range_list_remove(&queue->ranges, turn->range);
 }

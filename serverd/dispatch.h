@@ -28,7 +28,15 @@ struct queue *dispatch_join(struct dispatch *dispatch, uint64_t transfer,
                             const struct digest *client, int bell_fd);
 void dispatch_leave(struct dispatch *dispatch, struct queue *queue, int bell_fd);
 
-/* Takes up to `most_bytes` from the front, ending with a block if it can. Empty if there is none.
+/* A stream's next work. All zeroes is what it has before its first. */
+struct turn {
+    struct range range; /* empty if there is nothing to send now */
+    bool held_back;     /* there is background work, but users come first; ask again soon */
+    bool for_user;
+};
+
+/* Ends the last turn, and takes up to `most_bytes` from the front, up to a block's end if it can.
  */
-struct range dispatch_take(struct dispatch *dispatch, struct queue *queue,
-                           const struct manifest *manifest, uint64_t most_bytes);
+void dispatch_take(struct dispatch *dispatch, struct queue *queue, const struct manifest *manifest,
+                   uint64_t most_bytes, struct turn *turn);
+void dispatch_end_turn(struct dispatch *dispatch, struct turn *turn);

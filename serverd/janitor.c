@@ -2,10 +2,11 @@
 
 #include "common/base/clock.h"
 #include "common/base/log.h"
+#include "serverd/arrivals.h"
+#include "serverd/custody.h"
 #include "serverd/server.h"
+#include "serverd/shelf.h"
 #include "serverd/sweep.h"
-#include "serverd/upload.h"
-#include "serverd/versions.h"
 
 #define ROUND_US (500 * MILLISECOND_US)
 
@@ -22,19 +23,33 @@ static bool settle_pending(struct server *server, uint64_t before_us, bool drop,
         const struct digest *key = &keys.items[i];
         if (drop)
             ok = registrar_announce(server->registrar, key, error) &&
-                 versions_drop_pending(server->store, key, error);
+                 custody_drop_pending(server->store, key, error);
         registrar_notify(server->registrar, key);
     }
     free(keys.items);
     return ok;
 }
 
+static bool drop_removed(struct server *server, struct error *error)
+{
+    AUTO_KEYS keys = {0};
+    bool ok = versions_list(server->store, VERSIONS_REMOVED, &keys, error);
+    ARRAY_EACH(key, keys) {
+        if (shelf_is_being_read(server->store->shelf, key))
+            continue;
+        ok &= custody_drop_removed(server->store, key, error);
+        registrar_notify(server->registrar, key);
+    }
+    return ok;
+}
+
 static bool tidy(struct server *server, struct error *error)
 {
+    bool dropped = drop_removed(server, error);
     uint64_t now_us = clock_wall_us();
-    uint64_t oldest_upload_us = uploads_oldest_us(server->uploads);
+    uint64_t oldest_upload_us = arrivals_oldest_us(server->arrivals);
     uint64_t expired_us = MIN(oldest_upload_us, now_us - MIN(now_us, server->keep_unfinished_us));
-    if (!sweep_run(server->store, oldest_upload_us, error))
+    if (!sweep_run(server->store, oldest_upload_us, error) || !dropped)
         return false;
     return !registrar_is_registered(server->registrar, error) ||
            (settle_pending(server, now_us - ROUND_US, false, error) &&

@@ -1,4 +1,4 @@
-/* Tidies up after puts that never finished. */
+/* Tidies up after puts that never finished, and versions that were removed. */
 #pragma once
 
 /* A thread's whole job: `context` is the struct server, and it returns once that halts. */

@@ -1,14 +1,24 @@
 /* sheaf-serverd: a replica server. */
 #include "common/base/units.h"
+#include "proto/replica.pb-c.h"
 #include "proto/upload.pb-c.h"
+#include "serverd/arrivals.h"
 #include "serverd/checker.h"
 #include "serverd/dispatch.h"
+#include "serverd/exports.h"
 #include "serverd/janitor.h"
 #include "serverd/load.h"
 #include "serverd/sender.h"
 #include "serverd/server.h"
+#include "serverd/tasks/add.h"
+#include "serverd/tasks/manage.h"
+#include "serverd/upkeep/absences.h"
+#include "serverd/upkeep/healer.h"
+#include "serverd/upkeep/keeper.h"
+#include "serverd/upkeep/scrubber.h"
 #include "serverd/upload.h"
 #include "serverd/versions.h"
+#include "serverd/worklist.h"
 
 enum {
     STREAM_LIMIT = 2048
@@ -67,14 +77,27 @@ static const struct route routes[] = {
     {&sheaf__orders__descriptor, ROLE_COALLOCD, dispatch_on_orders},
     {&sheaf__get_load__descriptor, ROLES_ANY, on_get_load},
     {&sheaf__suspect__descriptor, ROLE_COALLOCD, checker_on_suspect, .blocks = true},
+    {&sheaf__copy__descriptor, ROLES_WRITING | ROLE_SERVERD, manage_on_copy},
+    {&sheaf__revise__descriptor, ROLES_WRITING, manage_on_revise},
+    {&sheaf__remove__descriptor, ROLES_WRITING, manage_on_remove},
+    {&sheaf__retire__descriptor, ROLE_ADMIN, manage_on_retire},
+    {&sheaf__check__descriptor, ROLE_ADMIN, manage_on_check},
+    {&sheaf__list_holdings__descriptor, ROLES_ANY, manage_on_list_holdings, .blocks = true},
+    {&sheaf__add__descriptor, ROLES_WRITING, add_on_add},
     {0},
 };
 
 static void apply_config(struct server *server)
 {
-    const struct member *self = server->service->config->self;
+    const struct config *config = server->service->config;
+    const struct member *self = config->self;
     throttle_set_rate(&server->throttle, self->serverd.rate_limit);
+    throttle_set_rate(&server->scrub_throttle, self->serverd.scrub_rate);
     server->keep_unfinished_us = self->serverd.keep_unfinished_us;
+    server->scrub_every_us = self->serverd.scrub_every_us;
+    server->repair_after_us = config->grid.repair_after_us;
+    server->store->quota_bytes = self->serverd.quota;
+    exports_configure(server->exports, config);
 }
 
 static void server_reload(void *daemon)
@@ -86,7 +109,9 @@ static void server_reload(void *daemon)
 
 static void server_stop(void *daemon)
 {
-    halt_raise(&((struct server *)daemon)->halt);
+    struct server *server = daemon;
+    halt_raise(&server->halt);
+    worklist_close(server->ailing);
 }
 
 static void server_free(void *daemon)
@@ -95,11 +120,30 @@ static void server_free(void *daemon)
     crew_free(server->crew);
     registrar_free(server->registrar);
     load_free(server->load);
-    uploads_free(server->uploads);
+    worklist_free(server->ailing);
+    absences_free(server->absences);
+    exports_free(server->exports);
+    arrivals_free(server->arrivals);
     dispatch_free(server->dispatch);
     store_close(server->store);
     halt_clear(&server->halt);
     free(server);
+}
+
+static bool start_parts(struct server *server, struct error *error)
+{
+    static loop_fn *const upkeep[] = {janitor_run, keeper_run, healer_run, scrubber_run};
+    const struct service *service = server->service;
+    if (!halt_init(&server->halt, error) ||
+        !(server->store = store_open(service->state_folder, server->name, error)))
+        return false;
+    apply_config(server);
+    server->registrar =
+        registrar_new(server->store, service->network.tls, service->config, &server->halt, error);
+    bool ok = server->registrar != NULL;
+    for (size_t i = 0; ok && i < COUNT_OF(upkeep); i++)
+        ok = crew_start(server->crew, upkeep[i], server, error);
+    return ok;
 }
 
 static void *server_start(const struct service *service, struct error *error)
@@ -107,17 +151,18 @@ static void *server_start(const struct service *service, struct error *error)
     struct server *server = NEW(struct server);
     server->service = service;
     TEXT_COPY(server->name, service->config->self->name);
+    TEXT_COPY(server->site, service->config->self->site);
     server->crew = crew_new(STREAM_LIMIT);
     server->dispatch = dispatch_new();
-    server->uploads = uploads_new();
+    server->arrivals = arrivals_new();
+    server->exports = exports_new();
+    server->absences = absences_new();
+    server->ailing = worklist_new();
+    pthread_mutex_init(&server->assessing, NULL);
     server->load = load_new(service->network.loop, service->state_folder);
     throttle_init(&server->throttle, 0);
-    apply_config(server);
-    if (halt_init(&server->halt, error) &&
-        (server->store = store_open(service->state_folder, error)) &&
-        (server->registrar = registrar_new(server->store, service->network.tls, service->config,
-                                           &server->halt, error)) &&
-        crew_start(server->crew, janitor_run, server, error))
+    throttle_init(&server->scrub_throttle, 0);
+    if (start_parts(server, error))
         return server;
     server_stop(server);
     server_free(server);

@@ -26,6 +26,8 @@ struct packer {
     uint64_t pack;
     int fd; /* -1 between packs */
     uint64_t bytes;
+    uint64_t started_bytes; /* those that the disk has been told to write */
+    bool has_mended;
     ARRAY(struct packed) blocks;
     ARRAY(uint64_t) flushed_packs;
 };
@@ -37,10 +39,12 @@ struct packer *packer_new(struct store *store, uint64_t keep_us)
     return packer;
 }
 
-static void close_pack(struct packer *packer)
+/* `indexed_bytes` of it are blocks that the store did not have. */
+static void close_pack(struct packer *packer, uint64_t indexed_bytes)
 {
+    packer->store->used_bytes -= packer->bytes - indexed_bytes;
     file_close(&packer->fd);
-    packer->bytes = 0;
+    packer->bytes = packer->started_bytes = 0;
     packer->blocks.count = 0;
 }
 
@@ -48,7 +52,7 @@ static void drop_pack(struct packer *packer)
 {
     if (packer->fd >= 0)
         unlinkat(packer->store->packs_fd, pack_name(packer->pack).text, 0);
-    close_pack(packer);
+    close_pack(packer, 0);
 }
 
 void packer_free(struct packer *packer)
@@ -72,42 +76,54 @@ static bool cannot_write(struct packer *packer, struct error *error)
 bool packer_add(struct packer *packer, const struct digest *hashes, const uint32_t *sizes,
                 size_t count, const uint8_t *data, struct error *error)
 {
+    size_t size = 0;
+    for (size_t i = 0; i < count; i++)
+        size += sizes[i];
+    if (!store_check_room(packer->store, size, error))
+        return false;
     if (packer->fd < 0) {
         packer->pack = ++packer->store->last_pack;
         packer->fd = openat(packer->store->packs_fd, pack_name(packer->pack).text,
                             O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     }
-    size_t size = 0;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count; i++)
         ARRAY_PUSH(packer->blocks, (struct packed){hashes[i], sizes[i]});
-        size += sizes[i];
-    }
     if (packer->fd < 0 || !file_write_at(packer->fd, data, size, packer->bytes))
         return cannot_write(packer, error);
-    /* Let the disk work while more arrives, so that the sync has little left to do. */
-    sync_file_range(packer->fd, (off_t)packer->bytes, (off_t)size, SYNC_FILE_RANGE_WRITE);
     packer->bytes += size;
+    packer->store->used_bytes += size;
+    /* Let the disk work while more arrives, so that the sync has little left to do. */
+    if (packer->bytes - packer->started_bytes >= MIB) {
+        sync_file_range(packer->fd, (off_t)packer->started_bytes, 0, SYNC_FILE_RANGE_WRITE);
+        packer->started_bytes = packer->bytes;
+    }
     return (packer->bytes < PACK_LIMIT_BYTES && packer->blocks.count < PACK_LIMIT_BLOCKS) ||
            packer_flush(packer, error);
 }
 
-/* A sound copy that the store has already stays, and ours is swept. A damaged one is replaced. */
-static void index_block(struct packer *packer, const struct packed *block, uint64_t offset)
+/*
+ * Returns whether the block is new. A sound copy that the store has already stays, and ours is
+ * swept. A damaged one is replaced.
+ */
+static bool index_block(struct packer *packer, const struct packed *block, uint64_t offset)
 {
     struct store *store = packer->store;
     if (DATABASE_CHANGE(store->writer, "INSERT OR IGNORE INTO blocks VALUES (?, ?, ?, ?, 0, 0)",
                         SQL_DIGEST(&block->hash), SQL_NUMBER(packer->pack), SQL_NUMBER(offset),
                         SQL_NUMBER(block->size)))
-        return;
+        return true;
     uint64_t old_pack = DATABASE_RUN(store->writer, "SELECT pack FROM blocks WHERE hash = ?",
                                      SQL_DIGEST(&block->hash));
     if (DATABASE_CHANGE(
             store->writer,
             "UPDATE blocks SET pack = ?, offset = ?, damaged = 0 WHERE hash = ? AND damaged",
-            SQL_NUMBER(packer->pack), SQL_NUMBER(offset), SQL_DIGEST(&block->hash)))
+            SQL_NUMBER(packer->pack), SQL_NUMBER(offset), SQL_DIGEST(&block->hash))) {
         sweep_schedule(store, old_pack, 0);
-    else
+        packer->has_mended = true;
+    } else {
         sweep_touch(store, old_pack);
+    }
+    return false;
 }
 
 bool packer_flush(struct packer *packer, struct error *error)
@@ -120,8 +136,9 @@ bool packer_flush(struct packer *packer, struct error *error)
 
     database_begin(store->writer);
     uint64_t offset = 0;
+    uint64_t indexed_bytes = 0;
     ARRAY_EACH(block, packer->blocks) {
-        index_block(packer, block, offset);
+        indexed_bytes += index_block(packer, block, offset) ? block->size : 0;
         offset += block->size;
     }
     sweep_schedule(store, packer->pack, clock_wall_us() + packer->keep_us);
@@ -130,7 +147,10 @@ bool packer_flush(struct packer *packer, struct error *error)
         return false;
     }
     ARRAY_PUSH(packer->flushed_packs, packer->pack);
-    close_pack(packer);
+    close_pack(packer, indexed_bytes);
+    if (packer->has_mended)
+        store->marks_changed = true;
+    packer->has_mended = false;
     return true;
 }
 

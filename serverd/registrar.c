@@ -4,7 +4,8 @@
 #include "common/base/file.h"
 #include "common/base/log.h"
 #include "proto/link.pb-c.h"
-#include "serverd/versions.h"
+#include "serverd/custody.h"
+#include "serverd/tombstones.h"
 
 #include <poll.h>
 #include <sys/eventfd.h>
@@ -26,6 +27,8 @@ struct registrar {
     pthread_t thread;
     int bell_fd;
     uint64_t heartbeat_due_us;
+    uint64_t last_tombstone; /* the number of the last that this index has been sent */
+    _Atomic uint64_t registrations;
 
     pthread_mutex_t mutex;
     pthread_cond_t announced;
@@ -50,7 +53,8 @@ void registrar_configure(struct registrar *registrar, const struct config *confi
 static uint64_t add_change(struct registrar *registrar, const struct digest *key)
 {
     LOCK_SCOPE(&registrar->mutex);
-    ARRAY_PUSH(registrar->changed, *key);
+    if (key)
+        ARRAY_PUSH(registrar->changed, *key);
     eventfd_write(registrar->bell_fd, 1);
     return ++registrar->changes;
 }
@@ -78,6 +82,11 @@ bool registrar_is_registered(struct registrar *registrar, struct error *state)
     LOCK_SCOPE(&registrar->mutex);
     *state = registrar->state;
     return state->status == STATUS_OK;
+}
+
+uint64_t registrar_registrations(struct registrar *registrar)
+{
+    return registrar->registrations;
 }
 
 struct caller *registrar_new_caller(struct registrar *registrar)
@@ -117,7 +126,7 @@ static bool adopt_commits(struct registrar *registrar, const Sheaf__Announced *a
         struct digest key;
         if (!digest_from_wire(answer->committed[i], &key, error))
             return false;
-        if (versions_commit(registrar->store, &key, error))
+        if (custody_commit(registrar->store, &key, error))
             registrar_notify(registrar, &key);
         else if (error->status != STATUS_NOT_FOUND)
             return false;
@@ -150,6 +159,24 @@ static bool announce_batch(struct registrar *registrar, struct stream *stream,
     return answer && adopt_commits(registrar, answer, error);
 }
 
+/* They go first, so that an index never shows a version that we know to be removed. */
+static bool announce_tombstones(struct registrar *registrar, struct stream *stream,
+                                struct error *error)
+{
+    for (;;) {
+        AUTO_ARENA arena = {0};
+        Sheaf__Announce announce = SHEAF__ANNOUNCE__INIT;
+        if (!tombstones_announce(registrar->store, &registrar->last_tombstone, BATCH_LIMIT,
+                                 &announce, &arena, error))
+            return false;
+        if (announce.n_tombstones == 0)
+            return true;
+        if (!beat_if_due(registrar, stream, error) ||
+            !stream_call(stream, &announce.base, &sheaf__announced__descriptor, &arena, error))
+            return false;
+    }
+}
+
 /* If this fails, the changes that it took are covered by the next registration. */
 static bool announce(struct registrar *registrar, struct stream *stream, bool everything,
                      struct error *error)
@@ -160,7 +187,8 @@ static bool announce(struct registrar *registrar, struct stream *stream, bool ev
     registrar->changed = (struct key_list){0};
     pthread_mutex_unlock(&registrar->mutex);
 
-    bool ok = !everything || versions_list(registrar->store, &keys, error);
+    bool ok = announce_tombstones(registrar, stream, error) &&
+              (!everything || versions_list(registrar->store, VERSIONS_ALL, &keys, error));
     for (bool more = everything || keys.count > 0; ok && more; more = keys.count > 0)
         ok = beat_if_due(registrar, stream, error) &&
              announce_batch(registrar, stream, &keys, everything, error);
@@ -182,6 +210,7 @@ static bool introduce(struct registrar *registrar, struct stream *stream, struct
     message.server->site = arena_text(&arena, registrar->site);
     pthread_mutex_unlock(&registrar->mutex);
     registrar->heartbeat_due_us = 0;
+    registrar->last_tombstone = 0;
     return beat_if_due(registrar, stream, error) &&
            stream_call(stream, &message.base, &sheaf__done__descriptor, &arena, error) &&
            announce(registrar, stream, true, error);
@@ -211,6 +240,7 @@ static bool stay_registered(struct registrar *registrar, const struct endpoint *
     stream_set_patience(stream, INDEX_PATIENCE_US);
     if (!introduce(registrar, stream, error))
         return false;
+    registrar->registrations++;
     error_set(error, STATUS_OK, "registered with %s", index->name);
     set_state(registrar, error);
     do

@@ -17,7 +17,7 @@ void registrar_free(struct registrar *registrar);
 /* Takes effect at the next registration. */
 void registrar_configure(struct registrar *registrar, const struct config *config);
 
-/* Has the version announced soon, as it then stands: held or not. */
+/* Has the version announced soon, as it then stands: held or not. NULL is for new tombstones. */
 void registrar_notify(struct registrar *registrar, const struct digest *key);
 
 /* The same, and waits some seconds for the index to have heard. */
@@ -25,6 +25,9 @@ bool registrar_announce(struct registrar *registrar, const struct digest *key, s
 
 /* Whether an index knows all that the server holds. Either way, `state` says how things stand. */
 bool registrar_is_registered(struct registrar *registrar, struct error *state);
+
+/* How many times it has registered. */
+uint64_t registrar_registrations(struct registrar *registrar);
 
 /* For asking the indexes something. The caller frees it. */
 struct caller *registrar_new_caller(struct registrar *registrar);

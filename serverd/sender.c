@@ -7,8 +7,9 @@
 #include "proto/transfer.pb-c.h"
 #include "serverd/blocks.h"
 #include "serverd/dispatch.h"
+#include "serverd/exports.h"
+#include "serverd/in_place.h"
 #include "serverd/server.h"
-#include "serverd/shelf.h"
 
 #include <math.h>
 #include <poll.h>
@@ -23,6 +24,9 @@
 #define CHUNK_LEAST_BYTES (16 * KIB)
 
 #define READER_PATIENCE_US (2 * MINUTE_US)
+enum {
+    HELD_BACK_MS = 25
+};
 
 struct sender {
     struct server *server;
@@ -33,6 +37,7 @@ struct sender {
 
     const struct version *version;
     struct block_reader reader;
+    struct file_reader files;
     uint8_t *buffer;
     uint64_t chunk_bytes;
     double recent_bytes;
@@ -80,10 +85,17 @@ static bool send_around_loss(struct sender *sender, struct range range, struct e
     return true;
 }
 
+static bool read_range(struct sender *sender, struct range range, struct error *error)
+{
+    const struct version *version = sender->version;
+    return version->root ? file_reader_read(&sender->files, range, sender->buffer, error)
+                         : block_reader_read(&sender->reader, version->manifest, range,
+                                             sender->buffer, error);
+}
+
 static bool send_range(struct sender *sender, struct range range, struct error *error)
 {
-    if (!block_reader_read(&sender->reader, sender->version->manifest, range, sender->buffer,
-                           error))
+    if (!read_range(sender, range, error))
         return error->status == STATUS_CORRUPT && send_around_loss(sender, range, error);
     Sheaf__Chunk chunk = SHEAF__CHUNK__INIT;
     chunk.offset = range.begin;
@@ -93,11 +105,11 @@ static bool send_range(struct sender *sender, struct range range, struct error *
 }
 
 /* The client sends nothing on a data stream, so anything to read is its leaving. */
-static bool await_work(struct sender *sender, int bell_fd, struct error *error)
+static bool await_work(struct sender *sender, int bell_fd, int timeout_ms, struct error *error)
 {
     struct pollfd watched[] = {
         {socket_of(sender), POLLIN}, {bell_fd, POLLIN}, {sender->server->halt.fd, POLLIN}};
-    poll(watched, COUNT_OF(watched), -1);
+    poll(watched, COUNT_OF(watched), timeout_ms);
     eventfd_read(bell_fd, &(eventfd_t){0});
     return halt_check(&sender->server->halt, error) &&
            (!watched[0].revents || FAIL(error, STATUS_UNAVAILABLE, "the client has left"));
@@ -110,15 +122,18 @@ static void serve_queue(struct sender *sender, int bell_fd, struct error *error)
     const struct identity *client = wire_peer(stream_wire(sender->stream));
     struct queue *queue = dispatch_join(dispatch, sender->transfer, &client->fingerprint, bell_fd);
     resize_chunks(sender, 0);
+    struct turn turn = {0};
     for (bool ok = true; ok;) {
-        struct range range = dispatch_take(dispatch, queue, manifest, sender->chunk_bytes);
+        dispatch_take(dispatch, queue, manifest, sender->chunk_bytes, &turn);
+        struct range range = turn.range;
         if (range_is_empty(range))
-            ok = await_work(sender, bell_fd, error);
+            ok = await_work(sender, bell_fd, turn.held_back ? HELD_BACK_MS : -1, error);
         else if (range.end > manifest->bytes)
             ok = FAIL(error, STATUS_OTHER, "an order lies outside the data");
         else if ((ok = send_range(sender, range, error)))
             resize_chunks(sender, range_size(range));
     }
+    dispatch_end_turn(dispatch, &turn);
     dispatch_leave(dispatch, queue, bell_fd);
 }
 
@@ -129,7 +144,8 @@ static void run(void *context)
     struct error error;
     AUTO_CLOSE int bell_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     AUTO_VERSION *version = shelf_take(sender->server->store, &sender->key, &error);
-    bool ok = version && (bell_fd >= 0 || FAIL_ERRNO(&error, STATUS_UNAVAILABLE, "too busy"));
+    bool ok = version && (bell_fd >= 0 || FAIL_ERRNO(&error, STATUS_UNAVAILABLE, "too busy")) &&
+              (!version->root || exports_check(sender->server->exports, version->root, &error));
     if (!stream_answer(stream, sender->call, ok ? NULL : &error, &error) || !ok)
         return;
 
@@ -138,7 +154,11 @@ static void run(void *context)
     sender->version = version;
     sender->reader = block_reader_open(sender->server->store);
     stream_set_patience(stream, READER_PATIENCE_US);
+    sender->files = file_reader_open(version);
+    shelf_set_reading(version, true);
     serve_queue(sender, bell_fd, &error);
+    shelf_set_reading(version, false);
+    file_reader_close(&sender->files);
     block_reader_close(&sender->reader);
     if (error.status != STATUS_UNAVAILABLE && error.status != STATUS_INTERRUPTED)
         log_error("sending %s: %s", version->record.name, error.text);

@@ -9,13 +9,22 @@
 struct server {
     const struct service *service;
     char name[LABEL_SIZE];
+    char site[LABEL_SIZE];
     struct halt halt;  /* raised when the daemon stops */
-    struct crew *crew; /* a thread for each stream */
+    struct crew *crew; /* a thread for each stream, and for each kind of upkeep */
     struct store *store;
     struct registrar *registrar;
     struct dispatch *dispatch;
-    struct uploads *uploads;
+    struct arrivals *arrivals;
+    struct exports *exports;
     struct load *load;
+    struct absences *absences;
+    struct worklist *ailing; /* versions to mend or repair */
+    atomic_bool survey_wanted;
+    pthread_mutex_t assessing;
     struct throttle throttle;
+    struct throttle scrub_throttle;
     _Atomic uint64_t keep_unfinished_us;
+    _Atomic uint64_t repair_after_us;
+    _Atomic uint64_t scrub_every_us;
 };

@@ -13,8 +13,10 @@ enum {
 struct shelved {
     struct version version;
     struct shelf *shelf;
-    struct arena arena;
+    struct held held;
     size_t users;
+    size_t readers;
+    bool forgotten;
     pthread_mutex_t loading; /* so that a large manifest holds up only those who want it */
     struct shelved *prev, *next;
 };
@@ -35,7 +37,7 @@ static void discard(struct shelf *shelf, struct shelved *shelved)
 {
     DL_DELETE(shelf->versions, shelved);
     manifest_free(shelved->version.manifest);
-    arena_clear(&shelved->arena);
+    held_clear(&shelved->held);
     free(shelved);
 }
 
@@ -71,10 +73,10 @@ static bool load(struct store *store, struct shelved *shelved, struct error *err
     struct version *version = &shelved->version;
     if (version->manifest)
         return true;
-    AUTO_ARENA arena = {0};
-    const Sheaf__Announcement *stored = versions_describe(store, &version->key, &arena, error);
-    if (!stored || !record_from_wire(&version->record, &shelved->arena, stored->record, error))
+    if (!versions_read(store, &version->key, &shelved->held, error))
         return false;
+    version->record = shelved->held.record;
+    version->root = shelved->held.root;
     struct manifest *manifest = manifest_new(version->record.block_size);
     if (read_pages(store, version, manifest, error))
         version->manifest = manifest;
@@ -87,7 +89,7 @@ static struct shelved *find_or_add(struct shelf *shelf, const struct digest *key
 {
     LOCK_SCOPE(&shelf->mutex);
     struct shelved *shelved = shelf->versions;
-    while (shelved && !digest_equal(&shelved->version.key, key))
+    while (shelved && (shelved->forgotten || !digest_equal(&shelved->version.key, key)))
         shelved = shelved->next;
     if (shelved) {
         DL_DELETE(shelf->versions, shelved);
@@ -132,8 +134,37 @@ void shelf_put_back(const struct version **version)
         if (shelved->users > 0)
             continue;
         const struct manifest *manifest = shelved->version.manifest;
-        if (!manifest || ++idle_count > IDLE_LIMIT ||
+        if (!manifest || shelved->forgotten || ++idle_count > IDLE_LIMIT ||
             (idle_bytes += memory_bytes(manifest)) > IDLE_LIMIT_BYTES)
             discard(shelf, shelved);
     }
+}
+
+void shelf_forget(struct shelf *shelf, const struct digest *key)
+{
+    LOCK_SCOPE(&shelf->mutex);
+    struct shelved *shelved;
+    DL_FOREACH(shelf->versions, shelved)
+        shelved->forgotten |= digest_equal(&shelved->version.key, key);
+}
+
+void shelf_set_reading(const struct version *version, bool reading)
+{
+    struct shelved *shelved = (struct shelved *)version;
+    LOCK_SCOPE(&shelved->shelf->mutex);
+    if (reading)
+        shelved->readers++;
+    else
+        shelved->readers--;
+}
+
+bool shelf_is_being_read(struct shelf *shelf, const struct digest *key)
+{
+    LOCK_SCOPE(&shelf->mutex);
+    const struct shelved *shelved;
+    DL_FOREACH(shelf->versions, shelved) {
+        if (shelved->readers > 0 && digest_equal(&shelved->version.key, key))
+            return true;
+    }
+    return false;
 }

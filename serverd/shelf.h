@@ -6,7 +6,8 @@
 
 struct version {
     struct digest key;
-    struct record record;
+    struct record record; /* its placement may be out of date */
+    const char *root;     /* of its files, if it is held in place */
     struct manifest *manifest;
 };
 
@@ -18,3 +19,10 @@ const struct version *shelf_take(struct store *store, const struct digest *key,
                                  struct error *error);
 void shelf_put_back(const struct version **version);
 #define AUTO_VERSION AUTO(shelf_put_back) const struct version
+
+/* The version has gone or moved. Those who have taken it keep it, and nobody else gets it. */
+void shelf_forget(struct shelf *shelf, const struct digest *key);
+
+/* A stream says when it begins and ends sending a version that it has taken. */
+void shelf_set_reading(const struct version *version, bool reading);
+bool shelf_is_being_read(struct shelf *shelf, const struct digest *key);

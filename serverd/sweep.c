@@ -52,6 +52,8 @@ static bool sweep_one(struct store *store, uint64_t spare_since_us, uint64_t *pa
                          SQL_NUMBER(clock_wall_us()), SQL_NUMBER(MIN(spare_since_us, INT64_MAX)));
     if (*pack == 0)
         return database_end(database, error);
+    uint64_t freed_bytes = DATABASE_RUN(
+        database, "SELECT sum(size) FROM blocks WHERE pack = ? AND uses = 0", SQL_NUMBER(*pack));
     DATABASE_RUN(database, "DELETE FROM blocks WHERE pack = ? AND uses = 0", SQL_NUMBER(*pack));
     DATABASE_RUN(database, "DELETE FROM sweeps WHERE pack = ?", SQL_NUMBER(*pack));
     database_rows rows = DATABASE_QUERY(
@@ -62,6 +64,7 @@ static bool sweep_one(struct store *store, uint64_t spare_since_us, uint64_t *pa
     if (!database_end(database, error))
         return false;
     cut_down(store, *pack, &used);
+    store->used_bytes -= freed_bytes;
     return true;
 }
 

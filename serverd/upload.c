@@ -2,19 +2,13 @@
 
 #include "common/base/clock.h"
 #include "common/base/log.h"
-#include "common/base/units.h"
 #include "common/dataset/manifest_page.h"
-#include "common/dataset/name.h"
 #include "proto/upload.pb-c.h"
+#include "serverd/arrivals.h"
 #include "serverd/blocks.h"
+#include "serverd/custody.h"
+#include "serverd/inquiry.h"
 #include "serverd/packer.h"
-#include "serverd/server.h"
-#include "serverd/versions.h"
-
-#include <utlist.h>
-
-/* A stamp far in the future would keep every later version from being the newest. */
-#define STAMP_LEAD_LIMIT_US (MINUTE_US * 60 * 24)
 
 enum stage {
     STAGE_BLOCKS,
@@ -27,7 +21,6 @@ struct upload {
     struct server *server;
     struct stream *stream;
     uint64_t call;
-    uint64_t began_us;
     struct packer *packer;
     ARRAY(uint8_t) buffer;
 
@@ -36,31 +29,7 @@ struct upload {
     struct record record;
     struct digest key;
     struct manifest *manifest;
-    struct upload *prev, *next;
 };
-
-struct uploads {
-    pthread_mutex_t mutex;
-    struct upload *running; /* oldest first */
-};
-
-struct uploads *uploads_new(void)
-{
-    struct uploads *uploads = NEW(struct uploads);
-    pthread_mutex_init(&uploads->mutex, NULL);
-    return uploads;
-}
-
-void uploads_free(struct uploads *uploads)
-{
-    free(uploads);
-}
-
-uint64_t uploads_oldest_us(struct uploads *uploads)
-{
-    LOCK_SCOPE(&uploads->mutex);
-    return uploads->running ? uploads->running->began_us : clock_wall_us();
-}
 
 static bool check_stage(const struct upload *upload, enum stage stage, struct error *error)
 {
@@ -77,6 +46,13 @@ static bool on_probe(struct request *request, struct error *error)
     lacking->flags.data = arena_allocate(&request->arena, lacking->flags.len);
     return blocks_probe(upload->server->store, (const struct digest *)probe->hashes.data,
                         lacking->flags.len, lacking->flags.data, error);
+}
+
+static bool on_check_room(struct request *request, struct error *error)
+{
+    const struct store *store = ((struct upload *)request->context)->server->store;
+    const Sheaf__CheckRoom *check = request->message;
+    return store_check_open(store, error) && store_check_room(store, check->bytes, error);
 }
 
 static bool on_blocks(struct request *request, struct error *error)
@@ -113,20 +89,14 @@ static bool check_right_to_name(const struct upload *upload, const struct identi
 {
     const struct record *record = &upload->record;
     AUTO_ARENA arena = {0};
-    Sheaf__GetNameState question = SHEAF__GET_NAME_STATE__INIT;
-    question.name = (char *)record->name;
-    struct caller *index = registrar_new_caller(upload->server->registrar);
     const Sheaf__NameState *state =
-        caller_call(index, &question.base, &sheaf__name_state__descriptor, &arena, error);
-    caller_free(index);
-    if (!state || !name_check_right(record->name, state->owner, caller, error))
+        inquiry_right(upload->server, record->name, caller, &arena, error);
+    if (!state)
         return false;
     if (!text_equal(record->owner, *state->owner ? state->owner : caller->name))
         return FAIL(error, STATUS_DENIED, "%s does not belong to %s", record->name, record->owner);
-    if (record->stamp > MAX(clock_wall_us() + STAMP_LEAD_LIMIT_US, state->newest_stamp + 1))
-        return FAIL(error, STATUS_OTHER, "the publisher's clock says %s, over a day ahead of ours",
-                    units_date(record->stamp).text);
-    return true;
+    return record_check_stamp(record->stamp, state->newest_stamp, error) &&
+           (record->revision == 0 || FAIL(error, STATUS_OTHER, "a new version has no revision"));
 }
 
 static bool on_propose(struct request *request, struct error *error)
@@ -169,8 +139,8 @@ static bool on_prepare(struct request *request, struct error *error)
     AUTO_RANGESET share = placement_share(&upload->record.placement, server->name);
     if (!check_stage(upload, STAGE_PROPOSED, error) ||
         !manifest_check(upload->manifest, &upload->record, error) || !check_cuts(upload, error) ||
-        !packer_flush(upload->packer, error) ||
-        !versions_prepare(server->store, &upload->record, upload->manifest, &share, error))
+        !store_check_open(server->store, error) || !packer_flush(upload->packer, error) ||
+        !custody_prepare(server->store, &upload->record, upload->manifest, &share, error))
         return false;
     upload->stage = STAGE_PREPARED;
     return registrar_announce(server->registrar, &upload->key, error);
@@ -180,7 +150,7 @@ static bool on_commit(struct request *request, struct error *error)
 {
     struct upload *upload = request->context;
     if (!check_stage(upload, STAGE_PREPARED, error) ||
-        !versions_commit(upload->server->store, &upload->key, error))
+        !custody_commit(upload->server->store, &upload->key, error))
         return false;
     upload->stage = STAGE_ENDED;
     log_info("%s published %s@%s", request->caller.name, upload->record.name,
@@ -194,12 +164,13 @@ static bool on_abandon(struct request *request, struct error *error)
     bool prepared = upload->stage == STAGE_PREPARED;
     upload->stage = STAGE_ENDED;
     packer_abandon(upload->packer);
-    return !prepared || (versions_drop_pending(upload->server->store, &upload->key, error) &&
+    return !prepared || (custody_drop_pending(upload->server->store, &upload->key, error) &&
                          registrar_announce(upload->server->registrar, &upload->key, error));
 }
 
 static const struct route routes[] = {
     {&sheaf__probe__descriptor, ROLES_WRITING, on_probe},
+    {&sheaf__check_room__descriptor, ROLES_WRITING, on_check_room},
     {&sheaf__blocks__descriptor, ROLES_WRITING, on_blocks},
     {&sheaf__flush__descriptor, ROLES_WRITING, on_flush},
     {&sheaf__propose__descriptor, ROLES_WRITING, on_propose},
@@ -210,26 +181,16 @@ static const struct route routes[] = {
     {0},
 };
 
-static void set_running(struct upload *upload, bool running)
-{
-    struct uploads *uploads = upload->server->uploads;
-    LOCK_SCOPE(&uploads->mutex);
-    upload->began_us = clock_wall_us();
-    if (running)
-        DL_APPEND(uploads->running, upload);
-    else
-        DL_DELETE(uploads->running, upload); /* NOLINT(*NullDereference): it is in the list */
-}
-
 static void run(void *context)
 {
     AUTO_FREE struct upload *upload = context;
     AUTO_STREAM *stream = upload->stream;
-    set_running(upload, true);
+    struct error error;
+    struct arrival arrival = {0};
+    arrivals_enter(upload->server->arrivals, &arrival, NULL, &error);
     upload->packer = packer_new(upload->server->store, upload->server->keep_unfinished_us);
     /* A stream that is done waits, silent, for the slowest server of the put. */
     stream_set_patience(stream, NEVER_US);
-    struct error error;
     if (stream_answer(stream, upload->call, NULL, &error))
         stream_serve(stream, routes, upload, &error);
 
@@ -238,7 +199,7 @@ static void run(void *context)
         packer_abandon(upload->packer);
     if (error.status != STATUS_UNAVAILABLE && error.status != STATUS_INTERRUPTED)
         log_warning("upload from %s: %s", wire_peer(stream_wire(stream))->name, error.text);
-    set_running(upload, false);
+    arrivals_leave(upload->server->arrivals, &arrival);
     packer_free(upload->packer);
     manifest_free(upload->manifest);
     arena_clear(&upload->arena);

@@ -5,27 +5,28 @@
 #include "common/dataset/record.h"
 #include "proto/index.pb-c.h"
 #include "proto/transfer.pb-c.h"
+#include "serverd/key_list.h"
 #include "serverd/store.h"
 
-struct key_list {
-    struct digest *items;
-    size_t count;
-    size_t capacity;
+/* A version's row. All zeroes is an empty one. custody.h changes them. */
+struct held {
+    struct arena arena;
+    struct digest key;
+    struct record record;
+    struct holding holding;
+    const char *root; /* of its files, if it is held in place */
+    bool removed;     /* a tombstone has ended it, and it stays only for running downloads */
 };
 
-/* Stores a version as pending. Every block of `ranges` must be in the store. */
-bool versions_prepare(struct store *store, const struct record *record,
-                      const struct manifest *manifest, const struct rangeset *ranges,
-                      struct error *error);
-bool versions_commit(struct store *store, const struct digest *key, struct error *error);
+void held_clear(struct held *held);
+#define AUTO_HELD AUTO(held_clear) struct held
 
-/* Forgets a version, unless it has been committed. */
-bool versions_drop_pending(struct store *store, const struct digest *key, struct error *error);
+/* Fails with STATUS_NOT_FOUND if it is not held. */
+bool versions_read(struct store *store, const struct digest *key, struct held *held,
+                   struct error *error);
 
-/* Stops offering these blocks. */
-bool versions_mark_damaged(struct store *store, const struct digest *key,
-                           const struct manifest *manifest, const struct rangeset *damaged,
-                           struct error *error);
+/* The same, within a transaction, which is what fails. */
+void versions_select(struct database *database, const struct digest *key, struct held *held);
 
 /* The record and holding as they are announced. Fails with STATUS_NOT_FOUND if it is not held. */
 Sheaf__Announcement *versions_describe(struct store *store, const struct digest *key,
@@ -36,7 +37,17 @@ Sheaf__ManifestPages *versions_read_pages(struct store *store, const struct dige
                                           uint64_t first, uint64_t count, struct arena *arena,
                                           struct error *error);
 
+enum versions_filter {
+    VERSIONS_ALL,
+    VERSIONS_REMOVED,
+    VERSIONS_DAMAGED,
+    VERSIONS_IN_PLACE,
+};
+
 /* These add to `keys`. The time is on clock_wall_us(). */
-bool versions_list(struct store *store, struct key_list *keys, struct error *error);
+bool versions_list(struct store *store, enum versions_filter filter, struct key_list *keys,
+                   struct error *error);
+bool versions_list_after(struct store *store, const struct digest *after, size_t limit,
+                         struct key_list *keys, struct error *error);
 bool versions_list_pending(struct store *store, uint64_t before_us, struct key_list *keys,
                            struct error *error);

@@ -7,18 +7,15 @@
 #include <inttypes.h>
 
 struct facts {
-    struct record record;
-    struct holder_list holders;
+    struct sighting sighting;
     struct placement live;
-    uint32_t live_copies;
+    struct safety safety;
     const Sheaf__Located *located;
 };
 
 static const char *health_of(const struct facts *facts)
 {
-    return facts->live_copies == 0                     ? "unavailable"
-           : facts->live_copies < facts->record.copies ? "degraded"
-                                                       : "healthy";
+    return facts->safety.is_lost ? "unavailable" : facts->safety.is_short ? "degraded" : "healthy";
 }
 
 static struct digest id_of(const Sheaf__Summary *version)
@@ -31,12 +28,14 @@ static struct digest id_of(const Sheaf__Summary *version)
 static void print_json(const struct facts *facts)
 {
     json_t *holders = json_array();
-    ARRAY_EACH(holder, facts->holders) {
+    ARRAY_EACH(holder, facts->sighting.holders) {
         json_array_append_new(
             holders,
-            json_pack("{ss sb so so}", "name", holder->endpoint.name, "live", holder->live, "bytes",
-                      output_count(rangeset_bytes(&holder->holding.ranges)), "damaged_bytes",
-                      output_count(rangeset_bytes(&holder->holding.damaged))));
+            json_pack("{ss sb so so so sb}", "name", holder->endpoint.name, "live", holder->live,
+                      "bytes", output_count(rangeset_bytes(&holder->holding.ranges)),
+                      "damaged_bytes", output_count(rangeset_bytes(&holder->holding.damaged)),
+                      "cached_bytes", output_count(rangeset_bytes(&holder->holding.cached)),
+                      "in_place", holder->holding.in_place));
     }
     json_t *versions = json_array();
     for (size_t i = 0; i < facts->located->n_versions; i++) {
@@ -46,32 +45,46 @@ static void print_json(const struct facts *facts)
                                                   output_count(version->bytes), "published",
                                                   units_date(version->stamp).text));
     }
-    json_auto_t *document = description_to_json(&facts->record, &facts->live);
+    json_auto_t *document = description_to_json(&facts->sighting.record, &facts->live);
     json_object_update_new(document, json_pack("{ss so so}", "health", health_of(facts), "holders",
                                                holders, "versions", versions));
     output_json(document);
 }
 
+static const char *remarks_on(const struct holding *holding, struct arena *arena)
+{
+    struct words remarks = {0};
+    if (holding->in_place)
+        words_append(arena, &remarks, "in place");
+    if (!rangeset_is_empty(&holding->cached))
+        words_append(
+            arena, &remarks,
+            arena_format(arena, "%s cached", units_size(rangeset_bytes(&holding->cached)).text));
+    if (!rangeset_is_empty(&holding->damaged))
+        words_append(
+            arena, &remarks,
+            arena_format(arena, "%s damaged", units_size(rangeset_bytes(&holding->damaged)).text));
+    return words_join(arena, remarks, ", ");
+}
+
 static void print_text(const struct facts *facts, struct arena *arena)
 {
-    const struct record *record = &facts->record;
+    const struct record *record = &facts->sighting.record;
     output_line("%s@%s", record->name, digest_hex(&record->id).text);
     output_line("  %s in %s, blocks of %s", units_size(record->bytes).text,
                 output_plural(arena, record->files, "file"), units_size(record->block_size).text);
     output_line("  published %s, owned by %s", units_date(record->stamp).text, record->owner);
     output_line("  %s: %" PRIu32 " of %" PRIu32 " copies are live", health_of(facts),
-                facts->live_copies, record->copies);
+                facts->safety.copies, record->copies);
     puts("\nFragments:");
     description_print_fragments(&facts->live);
 
     puts("\nHolders:");
     struct table table = {"llrll"};
-    ARRAY_EACH(holder, facts->holders) {
-        uint64_t damaged = rangeset_bytes(&holder->holding.damaged);
+    ARRAY_EACH(holder, facts->sighting.holders) {
         table_add(&table, "", holder->endpoint.name,
                   units_size(rangeset_bytes(&holder->holding.ranges)).text,
-                  holder->live ? "live" : "down",
-                  damaged ? arena_format(arena, "%s damaged", units_size(damaged).text) : "");
+                  holder->live ? "live" : "down", remarks_on(&holder->holding, arena));
     }
     table_print(&table, stdout);
 
@@ -90,22 +103,19 @@ static bool run(struct invocation *invocation, struct error *error)
     struct arena *arena = &invocation->arena;
     Sheaf__Locate question = SHEAF__LOCATE__INIT;
     question.with_versions = true;
-    struct facts facts = {.live_copies = UINT32_MAX};
+    struct facts facts = {0};
     bool ok = (question.selector = selector_parse(arena, invocation->operands.items[0], error)) &&
               (facts.located = ASK_INDEX(invocation, &question, sheaf__located, error)) &&
-              record_from_wire(&facts.record, arena, facts.located->record, error) &&
-              holder_list_from_wire(&facts.holders, facts.located->holders,
-                                    facts.located->n_holders, facts.record.bytes, error);
+              sighting_from_wire(&facts.sighting, facts.located, error);
     if (ok) {
-        facts.live = description_of_holders(&facts.record, &facts.holders, arena);
-        ARRAY_EACH(fragment, facts.live.fragments)
-            facts.live_copies = MIN(facts.live_copies, (uint32_t)fragment->servers.count);
+        facts.live = description_of_holders(&facts.sighting.record, &facts.sighting.holders, arena);
+        facts.safety = sighting_safety(&facts.sighting);
         if (invocation->json)
             print_json(&facts);
         else
             print_text(&facts, arena);
     }
-    holder_list_clear(&facts.holders);
+    sighting_clear(&facts.sighting);
     return ok;
 }
 

@@ -3,6 +3,7 @@
 #include "clientd/publish/publication.h"
 #include "clientd/publish/siting.h"
 #include "common/base/clock.h"
+#include "common/base/log.h"
 #include "common/base/units.h"
 #include "common/dataset/name.h"
 #include "common/dataset/scan.h"
@@ -54,25 +55,43 @@ static bool claim_name(struct invocation *invocation, struct record *record, str
     return record_from_wire(previous, arena, state->newest, error);
 }
 
-static bool plan(struct invocation *invocation, struct publication *publication,
-                 struct error *error)
+static bool plan(const struct siting *siting, struct publication *publication, struct error *error)
+{
+    struct arena *arena = publication->arena;
+    struct record *record = publication->record;
+    if (!siting_place(siting, publication->manifest, record, arena, error))
+        return false;
+    struct endpoint_list *servers = &publication->servers;
+    servers->count = 0;
+    servers->items = ARENA_NEW(arena, struct endpoint, record->placement.servers.count);
+    ARRAY_EACH(name, record->placement.servers) {
+        if (!server_from_wire(&servers->items[servers->count++],
+                              servers_find(siting->servers, *name), error))
+            return false;
+    }
+    return true;
+}
+
+/* Where we chose the servers, one that proves full is replaced. */
+static bool publish(struct invocation *invocation, struct publication *publication,
+                    struct error *error)
 {
     const struct options *options = invocation->options;
-    struct arena *arena = &invocation->arena;
     struct record *record = publication->record;
     struct siting siting = {invocation->config, .name = record->name, .wishes = options->wishes};
     if (!claim_name(invocation, record, &siting, error) ||
         !(siting.servers = ASK_INDEX(invocation, &(Sheaf__ListServers)SHEAF__LIST_SERVERS__INIT,
                                      sheaf__servers, error)) ||
-        !siting_place(&siting, publication->manifest, record, arena, error))
+        !plan(&siting, publication, error))
         return false;
-
-    struct endpoint_list *servers = &publication->servers;
-    servers->items = ARENA_NEW(arena, struct endpoint, record->placement.servers.count);
-    ARRAY_EACH(name, record->placement.servers) {
-        if (!server_from_wire(&servers->items[servers->count++], siting_find(&siting, *name),
-                              error))
+    while (!publication_run(publication, error)) {
+        if (publication->full.count == siting.full.count || !siting_has_choice(&siting))
             return false;
+        siting.full = publication->full;
+        record->stamp++; /* a server may still have the last try as pending */
+        if (!plan(&siting, publication, &(struct error){0}))
+            return FAIL_WITHIN(error, "too few servers have room");
+        log_warning("trying elsewhere: %s", error->text);
     }
     return true;
 }
@@ -104,11 +123,11 @@ static bool run(struct invocation *invocation, struct error *error)
         return false;
     AUTO(tree_close) struct tree tree = tree_open(invocation->operands.items[0]);
     uint32_t block_size = (uint32_t)options->block_size;
-    struct publication publication = {invocation->tls, invocation->halt, &tree,
-                                      scan_entries(&tree, block_size, invocation->halt, error),
-                                      &record};
-    bool ok = publication.manifest && plan(invocation, &publication, error) &&
-              publication_run(&publication, error);
+    struct publication publication = {
+        invocation->tls, invocation->halt,
+        &tree,           scan_entries(&tree, block_size, invocation->halt, error),
+        &record,         .arena = &invocation->arena};
+    bool ok = publication.manifest && publish(invocation, &publication, error);
     if (ok)
         print_result(invocation, &publication, clock_now_us() - start_us);
     manifest_free(publication.manifest);

@@ -1,6 +1,7 @@
 #include "clientd/publish/delivery.h"
 
 #include "common/base/clock.h"
+#include "common/dataset/lack.h"
 #include "common/dataset/manifest_page.h"
 #include "proto/link.pb-c.h"
 #include "proto/transfer.pb-c.h"
@@ -9,9 +10,6 @@
 #define PIECE_BYTES MIB
 #define WORTH_A_LANE_BYTES (16 * MIB)
 #define SYNC_PATIENCE_US (2 * MINUTE_US)
-enum {
-    PROBE_BATCH = 32768
-};
 
 /* A block that the server finds bad is a file of ours that changed. Returns false. */
 static bool explain(struct delivery *delivery, struct error *error)
@@ -50,75 +48,35 @@ static bool open_lane(struct delivery *delivery, size_t lane, struct error *erro
     return true;
 }
 
-static int compare_blocks(const void *first, const void *second, void *context)
+static bool probe(void *context, const struct digest *hashes, size_t count, uint8_t *lacking,
+                  struct error *error)
 {
-    const struct digest *hashes = context;
-    const struct block *a = first;
-    const struct block *b = second;
-    int order = memcmp(&hashes[a->index], &hashes[b->index], DIGEST_SIZE);
-    return order ? order : COMPARE(a->index, b->index);
-}
-
-/* The server's share, with each content once: a file of zeroes is one block. Caller frees. */
-static struct block *distinct_blocks(const struct delivery *delivery, size_t *count)
-{
-    const struct manifest *manifest = delivery->consignment->manifest;
-    AUTO_RANGESET share =
-        placement_share(&delivery->consignment->record->placement, delivery->endpoint.name);
-    ARRAY(struct block) blocks = {0};
-    ARRAY_RESERVE(blocks, 1);
-    ARRAY_EACH(run, share.ranges) {
-        MANIFEST_EACH_BLOCK(block, manifest, *run)
-            ARRAY_PUSH(blocks, block);
-    }
-    const struct digest *hashes = manifest->hashes.items;
-    qsort_r(blocks.items, blocks.count, sizeof(struct block), compare_blocks, (void *)hashes);
-    *count = 0;
-    ARRAY_EACH(block, blocks) {
-        if (*count == 0 ||
-            !digest_equal(&hashes[block->index], &hashes[blocks.items[*count - 1].index]))
-            blocks.items[(*count)++] = *block;
-    }
-    return blocks.items;
-}
-
-/* Sets the flag, by block index, of each block that the server lacks. */
-static bool probe(struct delivery *delivery, const struct block *blocks, size_t count,
-                  bool *lacking, struct error *error)
-{
+    struct delivery *delivery = context;
     AUTO_ARENA arena = {0};
-    struct digest *hashes = ARENA_NEW(&arena, struct digest, count);
-    for (size_t i = 0; i < count; i++)
-        hashes[i] = delivery->consignment->manifest->hashes.items[blocks[i].index];
     Sheaf__Probe message = SHEAF__PROBE__INIT;
-    message.hashes = (ProtobufCBinaryData){count * DIGEST_SIZE, hashes->bytes};
+    message.hashes = (ProtobufCBinaryData){count * DIGEST_SIZE, (uint8_t *)hashes};
     const Sheaf__Lacking *answer =
         stream_call(delivery->lanes[0], &message.base, &sheaf__lacking__descriptor, &arena, error);
     if (!answer)
         return explain(delivery, error);
     for (size_t i = 0; i < count; i++)
-        lacking[blocks[i].index] = i >= answer->flags.len || answer->flags.data[i];
+        lacking[i] = i >= answer->flags.len || answer->flags.data[i];
     return true;
 }
 
 static bool find_lacking(struct delivery *delivery, struct error *error)
 {
     const struct manifest *manifest = delivery->consignment->manifest;
-    size_t count;
-    AUTO_FREE struct block *blocks = distinct_blocks(delivery, &count);
-    AUTO_FREE bool *lacking = NEW_ARRAY(bool, manifest->block_count);
-    for (size_t done = 0; done < count; done += PROBE_BATCH) {
-        if (!probe(delivery, blocks + done, MIN(count - done, PROBE_BATCH), lacking, error))
-            return false;
-    }
+    AUTO_RANGESET share =
+        placement_share(&delivery->consignment->record->placement, delivery->endpoint.name);
     AUTO_RANGESET needed = {0};
-    MANIFEST_EACH_BLOCK(block, manifest, RANGE_ALL) {
-        if (lacking[block.index])
-            rangeset_add(&needed, block.range);
-    }
+    if (!lack_find(manifest, &share, probe, delivery, &needed, error))
+        return false;
     delivery->pieces = manifest_cut(manifest, &needed, PIECE_BYTES);
     delivery->lacking_bytes = rangeset_bytes(&needed);
-    return true;
+    Sheaf__CheckRoom check = SHEAF__CHECK_ROOM__INIT;
+    check.bytes = rangeset_bytes(&needed);
+    return call(delivery, delivery->lanes[0], &check.base, error);
 }
 
 static bool send_piece(struct delivery *delivery, struct stream *stream, struct range piece,

@@ -64,7 +64,8 @@ static bool prepare(struct job *job, struct error *error)
 {
     struct publication *publication = job->publication;
     size_t count = publication->servers.count;
-    if (!scan_hashes(publication->tree, publication->manifest, &job->hashed_bytes,
+    if (publication->manifest->hashes.count == 0 &&
+        !scan_hashes(publication->tree, publication->manifest, &job->hashed_bytes,
                      publication->halt, error))
         return false;
     record_describe(publication->record, publication->manifest);
@@ -122,6 +123,9 @@ bool publication_run(struct publication *publication, struct error *error)
     halt_clear(&job.finished);
     for (size_t i = 0; i < count; i++) {
         publication->sent_bytes += deliveries[i].sent_bytes;
+        if (deliveries[i].out_of_space)
+            words_append(publication->arena, &publication->full,
+                         arena_text(publication->arena, deliveries[i].endpoint.name));
         delivery_clear(&deliveries[i]);
     }
     return ok;

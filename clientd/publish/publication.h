@@ -10,10 +10,14 @@ struct publication {
     struct tls *tls;
     const struct halt *halt;
     const struct tree *tree;
-    struct manifest *manifest; /* gets its hashes */
+    struct manifest *manifest; /* gets its hashes, unless it has them */
     struct record *record;     /* gets the fields that follow from the manifest */
     struct endpoint_list servers;
-    uint64_t sent_bytes; /* the result */
+    struct arena *arena;
+
+    /* The results, which add up over several runs. */
+    uint64_t sent_bytes;
+    struct words full; /* servers that had no room */
 };
 
 bool publication_run(struct publication *publication, struct error *error);

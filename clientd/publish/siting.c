@@ -8,19 +8,9 @@ enum {
     USUAL_COPIES = 2
 };
 
-const Sheaf__Server *siting_find(const struct siting *siting, const char *name)
+static bool is_usable(const struct siting *siting, const char *name)
 {
-    for (size_t i = 0; i < siting->servers->n_servers; i++) {
-        if (text_equal(siting->servers->servers[i]->name, name))
-            return siting->servers->servers[i];
-    }
-    return NULL;
-}
-
-static bool is_live(const struct siting *siting, const char *name)
-{
-    const Sheaf__Server *server = siting_find(siting, name);
-    return server && server->live;
+    return servers_is_live(siting->servers, name) && !words_contain(siting->full, name);
 }
 
 /* Those that the index or the config knows, live or not. */
@@ -48,25 +38,24 @@ static bool check_known(const struct siting *siting, struct words names, struct 
     return true;
 }
 
-/*
- * Higher is better: room for the data, then a site that has no copy yet, then the user's own site,
- * then free space to within a factor of two. Among equals, the dataset's name decides, which
- * spreads different datasets over them.
- */
-static uint64_t merit(const struct siting *siting, const Sheaf__Server *server, struct words chosen,
-                      uint64_t bytes)
+bool siting_check_live(const struct siting *siting, struct words names, struct error *error)
 {
-    bool new_site = true;
-    ARRAY_EACH(name, chosen)
-        new_site &= !text_equal(siting_find(siting, *name)->site, server->site);
-    AUTO_FREE char *pair = text_new("%s@%s", siting->name, server->name);
-    struct digest lot = digest_of(pair, strlen(pair));
+    if (!check_known(siting, names, error))
+        return false;
+    ARRAY_EACH(name, names) {
+        if (!servers_is_live(siting->servers, *name))
+            return FAIL(error, STATUS_UNAVAILABLE, "the server %s is down; see 'sheaf status'",
+                        *name);
+    }
+    return true;
+}
 
-    uint64_t score = server->free_bytes > bytes;
-    score = score << 1 | new_site;
-    score = score << 1 | text_equal(server->site, siting->config->self->site);
-    score = score << 8 | (uint64_t)(64 - __builtin_clzll(server->free_bytes | 1));
-    return score << 16 | (uint64_t)lot.bytes[0] << 8 | lot.bytes[1];
+bool siting_has_choice(const struct siting *siting)
+{
+    const struct siting_wishes *wishes = &siting->wishes;
+    bool inherits_cross = siting->previous && siting->previous->cross_losses;
+    return wishes->copies || !(wishes->servers.count || wishes->fragments.count ||
+                               wishes->cross_losses || inherits_cross);
 }
 
 /* Adds the best live servers of `pool` to `chosen`, until there are `count`. */
@@ -74,23 +63,15 @@ static bool choose(const struct siting *siting, struct words pool, size_t count,
                    struct words *chosen, struct arena *arena, struct error *error)
 {
     while (chosen->count < count) {
-        const char *best = NULL;
-        uint64_t best_merit = 0;
-        ARRAY_EACH(name, pool) {
-            if (!is_live(siting, *name) || words_contain(*chosen, *name))
-                continue;
-            uint64_t score = merit(siting, siting_find(siting, *name), *chosen, bytes);
-            if (!best || score > best_merit) {
-                best = *name;
-                best_merit = score;
-            }
-        }
+        const Sheaf__Server *best = vacancy_fill(
+            &(struct vacancy){siting->servers, siting->name, siting->config->self->site, bytes,
+                              *chosen, siting->full, pool});
         if (!best)
             return FAIL(
                 error, STATUS_UNAVAILABLE,
                 "%zu copies need as many live servers, and there are %zu; see 'sheaf status'",
                 count, chosen->count);
-        words_append(arena, chosen, best);
+        words_append(arena, chosen, best->name);
     }
     return true;
 }
@@ -105,7 +86,7 @@ static bool place_as_before(const struct siting *siting, const struct manifest *
     ARRAY_EACH(fragment, before->fragments) {
         struct words servers = {0};
         ARRAY_EACH(name, fragment->servers) {
-            if (is_live(siting, *name))
+            if (is_usable(siting, *name))
                 words_append(arena, &servers, *name);
         }
         bool last = fragment == &before->fragments.items[before->fragments.count - 1];
@@ -135,7 +116,7 @@ static bool place_whole_copies(const struct siting *siting, const struct manifes
     struct words chosen = {0};
     for (size_t i = 0; siting->previous && i < siting->previous->placement.servers.count; i++) {
         const char *name = siting->previous->placement.servers.items[i];
-        if (chosen.count < count && is_live(siting, name) && words_contain(pool, name))
+        if (chosen.count < count && is_usable(siting, name) && words_contain(pool, name))
             words_append(arena, &chosen, name);
     }
     return choose(siting, pool, count, manifest->bytes, &chosen, arena, error) &&
@@ -196,13 +177,8 @@ bool siting_place(const struct siting *siting, const struct manifest *manifest,
     if (!check_wishes(&siting->wishes, error) ||
         !check_known(siting, siting->wishes.servers, error) ||
         !place(siting, manifest, record, arena, error) ||
-        !check_known(siting, record->placement.servers, error))
+        !siting_check_live(siting, record->placement.servers, error))
         return false;
-    ARRAY_EACH(name, record->placement.servers) {
-        if (!is_live(siting, *name))
-            return FAIL(error, STATUS_UNAVAILABLE, "the server %s is down; see 'sheaf status'",
-                        *name);
-    }
     record->copies = placement_copies(&record->placement);
     return true;
 }

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "common/dataset/record.h"
+#include "common/dataset/vacancy.h"
 #include "common/net/endpoint.h"
-#include "proto/index.pb-c.h"
 
 /* What the user asked for; all of it may be empty. */
 struct siting_wishes {
@@ -20,11 +20,15 @@ struct siting {
     const struct record *previous; /* NULL for a new name */
     const char *name;
     struct siting_wishes wishes;
+    struct words full; /* servers that have had no room for it */
 };
 
 /* Fills the record's placement, copies and cross storage. Every server in it is live. */
 bool siting_place(const struct siting *siting, const struct manifest *manifest,
                   struct record *record, struct arena *arena, struct error *error);
 
-/* NULL if the index does not know the server. */
-const Sheaf__Server *siting_find(const struct siting *siting, const char *name);
+/* Fails with STATUS_USAGE for a server that the grid lacks, and STATUS_UNAVAILABLE for one down. */
+bool siting_check_live(const struct siting *siting, struct words names, struct error *error);
+
+/* Whether the servers are ours to choose, so that others may stand in for a full one. */
+bool siting_has_choice(const struct siting *siting);

@@ -65,6 +65,10 @@ struct member {
     struct {
         uint64_t rate_limit;
         uint64_t keep_unfinished_us;
+        uint64_t quota;
+        uint64_t scrub_rate;
+        uint64_t scrub_every_us;
+        struct words exports; /* each may list several */
     } serverd;
 };
 
@@ -74,6 +78,7 @@ struct config {
     struct {
         struct config_section section;
         const char *name;
+        uint64_t repair_after_us;
     } grid;
     struct {
         struct config_section section;

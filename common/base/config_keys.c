@@ -10,6 +10,9 @@ const char *const user_role_names[] = {"reader", "writer", "admin", NULL};
 const struct setting config_grid_keys[] = {
     {"name", SETTING_LABEL, GRID(grid.name), "The grid's name, written in its certificates",
      .fallback = "sheaf"},
+    {"repair-after", SETTING_DURATION, GRID(grid.repair_after_us),
+     "How long a server may be gone before its data is copied anew", .fallback = "10m",
+     .least = "1s"},
     {0},
 };
 
@@ -67,5 +70,14 @@ const struct setting config_host_keys[] = {
      "The most that the server sends, to all its clients together; 0 is no limit", .fallback = "0"},
     {"serverd.keep-unfinished", SETTING_DURATION, MEMBER(serverd.keep_unfinished_us),
      "How long the blocks of an interrupted put are kept for it to resume", .fallback = "1h"},
+    {"serverd.quota", SETTING_SIZE, MEMBER(serverd.quota),
+     "The most block data that the server stores; 0 is as much as the disk takes", .fallback = "0"},
+    {"serverd.scrub-every", SETTING_DURATION, MEMBER(serverd.scrub_every_us),
+     "How often the server rereads all its data to look for damage; 0 is never", .fallback = "7d"},
+    {"serverd.scrub-rate", SETTING_RATE, MEMBER(serverd.scrub_rate),
+     "How fast it reads when it does; 0 is no limit", .fallback = "20MB/s"},
+    {"serverd.export", SETTING_REPEATED, MEMBER(serverd.exports),
+     "Folders from under which 'sheaf add' may publish files; may be repeated",
+     .placeholder = "PATH,PATH"},
     {0},
 };

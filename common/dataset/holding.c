@@ -20,7 +20,7 @@ bool steps_decode(const uint64_t steps[2], uint64_t bytes, uint64_t *position, s
     return true;
 }
 
-static Sheaf__Ranges *ranges_to_wire(struct arena *arena, const struct rangeset *set)
+Sheaf__Ranges *ranges_to_wire(struct arena *arena, const struct rangeset *set)
 {
     Sheaf__Ranges *wire = MESSAGE_NEW(arena, sheaf__ranges);
     MESSAGE_RESERVE(arena, wire, steps, 2 * set->ranges.count);
@@ -32,8 +32,8 @@ static Sheaf__Ranges *ranges_to_wire(struct arena *arena, const struct rangeset 
     return wire;
 }
 
-static bool ranges_from_wire(struct rangeset *set, const Sheaf__Ranges *wire, uint64_t bytes,
-                             struct error *error)
+bool ranges_from_wire(struct rangeset *set, const Sheaf__Ranges *wire, uint64_t bytes,
+                      struct error *error)
 {
     uint64_t position = 0;
     for (size_t i = 0; wire && i + 1 < wire->n_steps; i += 2) {
@@ -49,6 +49,7 @@ void holding_clear(struct holding *holding)
 {
     rangeset_clear(&holding->ranges);
     rangeset_clear(&holding->damaged);
+    rangeset_clear(&holding->cached);
 }
 
 struct rangeset holding_offer(const struct holding *holding)
@@ -58,12 +59,25 @@ struct rangeset holding_offer(const struct holding *holding)
     return offer;
 }
 
+bool holding_offers(const struct holding *holding, struct range range)
+{
+    return rangeset_covers(&holding->ranges, range) && !rangeset_touches(&holding->damaged, range);
+}
+
+bool holding_keeps(const struct holding *holding, struct range range)
+{
+    return holding_offers(holding, range) && !rangeset_touches(&holding->cached, range);
+}
+
 Sheaf__Holding *holding_to_wire(struct arena *arena, const struct holding *holding)
 {
     Sheaf__Holding *wire = MESSAGE_NEW(arena, sheaf__holding);
     wire->ranges = ranges_to_wire(arena, &holding->ranges);
     wire->damaged = ranges_to_wire(arena, &holding->damaged);
+    wire->cached = ranges_to_wire(arena, &holding->cached);
     wire->pending = holding->pending;
+    wire->in_place = holding->in_place;
+    wire->revision = holding->revision;
     return wire;
 }
 
@@ -74,8 +88,11 @@ bool holding_from_wire(struct holding *holding, const Sheaf__Holding *wire, uint
     if (!wire)
         return FAIL(error, STATUS_OTHER, "malformed message: a holding is missing");
     holding->pending = wire->pending;
+    holding->in_place = wire->in_place;
+    holding->revision = wire->revision;
     return ranges_from_wire(&holding->ranges, wire->ranges, bytes, error) &&
-           ranges_from_wire(&holding->damaged, wire->damaged, bytes, error);
+           ranges_from_wire(&holding->damaged, wire->damaged, bytes, error) &&
+           ranges_from_wire(&holding->cached, wire->cached, bytes, error);
 }
 
 bool server_from_wire(struct endpoint *endpoint, const Sheaf__Server *wire, struct error *error)

@@ -91,6 +91,42 @@ bool placement_parse(struct placement *placement, struct arena *arena, struct wo
                 units_size(left_out).text, left_out, units_size(manifest->bytes).text);
 }
 
+bool placement_with(struct placement *placement, struct arena *arena,
+                    const struct placement *before, const char *server, struct error *error)
+{
+    *placement = placement_new(arena, before->fragments.count);
+    ARRAY_EACH(fragment, before->fragments) {
+        struct words servers = {0};
+        ARRAY_EACH(name, fragment->servers)
+            words_append(arena, &servers, *name);
+        if (!words_contain(servers, server))
+            words_append(arena, &servers, server);
+        if (!placement_add(placement, arena, fragment->range.end, servers, error))
+            return false;
+    }
+    return true;
+}
+
+bool placement_has_same_cuts(const struct placement *a, const struct placement *b)
+{
+    bool same = a->fragments.count == b->fragments.count;
+    for (size_t i = 0; same && i < a->fragments.count; i++)
+        same = a->fragments.items[i].range.end == b->fragments.items[i].range.end;
+    return same;
+}
+
+bool placement_equal(const struct placement *a, const struct placement *b)
+{
+    bool same = placement_has_same_cuts(a, b);
+    for (size_t i = 0; same && i < a->fragments.count; i++) {
+        struct words others = b->fragments.items[i].servers;
+        same = a->fragments.items[i].servers.count == others.count;
+        ARRAY_EACH(name, a->fragments.items[i].servers)
+            same &= words_contain(others, *name);
+    }
+    return same;
+}
+
 struct rangeset placement_share(const struct placement *placement, const char *server)
 {
     struct rangeset share = {0};

@@ -34,6 +34,13 @@ bool placement_add(struct placement *placement, struct arena *arena, uint64_t en
 bool placement_parse(struct placement *placement, struct arena *arena, struct words texts,
                      const struct manifest *manifest, struct error *error);
 
+/* `before`, with one more server for each fragment that it is not yet in. */
+bool placement_with(struct placement *placement, struct arena *arena,
+                    const struct placement *before, const char *server, struct error *error);
+
+bool placement_has_same_cuts(const struct placement *a, const struct placement *b);
+bool placement_equal(const struct placement *a, const struct placement *b);
+
 /* What one server is to hold. The caller clears the set. */
 struct rangeset placement_share(const struct placement *placement, const char *server);
 

@@ -1,6 +1,10 @@
 #include "common/dataset/record.h"
 
+#include "common/base/clock.h"
+#include "common/base/units.h"
 #include "common/dataset/name.h"
+
+#define STAMP_LEAD_LIMIT_US (MINUTE_US * 60 * 24)
 
 void record_describe(struct record *record, const struct manifest *manifest)
 {
@@ -20,6 +24,25 @@ struct digest record_key(const struct record *record)
     hasher_add_number(hasher, record->stamp);
     hasher_add_bytes(hasher, record->manifest_hash.bytes, DIGEST_SIZE);
     return hasher_finish(hasher);
+}
+
+/* Revisions come from the clock, so that two made at once do not tie. */
+void record_revise(struct record *record, const struct placement *placement)
+{
+    if (placement_equal(&record->placement, placement))
+        return;
+    record->placement = *placement;
+    record->copies = placement_copies(placement);
+    record->cross_losses = 0; /* the pattern is broken, though every fragment keeps its count */
+    record->metasum = 0;
+    record->revision = MAX(clock_wall_us(), record->revision + 1);
+}
+
+bool record_check_stamp(uint64_t stamp, uint64_t newest, struct error *error)
+{
+    return stamp <= MAX(clock_wall_us() + STAMP_LEAD_LIMIT_US, newest + 1) ||
+           FAIL(error, STATUS_OTHER, "the publisher's clock says %s, over a day ahead of ours",
+                units_date(stamp).text);
 }
 
 Sheaf__Selector *record_selector(struct arena *arena, const struct record *record)

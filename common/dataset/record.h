@@ -28,6 +28,12 @@ void record_describe(struct record *record, const struct manifest *manifest);
 /* What the version is known by. Of two versions with one stamp, the greater key is the newer. */
 struct digest record_key(const struct record *record);
 
+/* Gives the record another placement, as its next revision, unless that is the one it has. */
+void record_revise(struct record *record, const struct placement *placement);
+
+/* Refuses a stamp or revision so far in the future that no later one could pass it. */
+bool record_check_stamp(uint64_t stamp, uint64_t newest, struct error *error);
+
 /* A selector for exactly this version. */
 Sheaf__Selector *record_selector(struct arena *arena, const struct record *record);
 
