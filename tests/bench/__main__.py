@@ -6,6 +6,7 @@ import sys
 from functools import partial
 from typing import Callable
 
+from tests.bench import scale
 from tests.bench.race import Result, race
 from tests.bench.scenarios import HEADLINE, OTHER_NETWORKS
 from tests.bench.testbed import DISK
@@ -37,6 +38,7 @@ def main() -> None:
     jobs: dict[str, Callable[[], Result]] = {
         scenario.name: partial(race, scenario, options.runs, not options.no_peers)
         for scenario in HEADLINE + OTHER_NETWORKS}
+    jobs |= {name: partial(row, options.runs) for name, row in scale.ROWS.items()}
     chosen: list[str] = [] if options.scenario else list(jobs)
     for word in options.scenario.split(",") if options.scenario else []:
         matches = [word] if word in jobs else [name for name in jobs if name.startswith(word)]
