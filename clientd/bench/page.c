@@ -215,8 +215,8 @@ static void write_shares(const struct race *race, FILE *out)
 static void write_costs(const struct race *race, FILE *out)
 {
     begin_section("costs", "Costs and idle time",
-                  "The median run's three stages, and how long its servers waited, in all, for the "
-                  "last to finish. A race writes no file, so combination is only hanging up.",
+                  "The median run's three stages, and how long its servers waited for the last. "
+                  "No file is written, so combination is only hanging up.",
                   out);
     write_server_keys(race->course, out);
     begin_table("Strategy, Authentication, Transmission, Combination, Idle, -", out);

@@ -7,6 +7,7 @@
 #include <math.h>
 
 #define TELLING_LIMIT_SECONDS 1.0
+#define CLOSE_CALL_RATIO 1.01
 
 struct race *race_new(struct course *course, struct words strategies, const struct tuning *tuning,
                       size_t rounds)
@@ -152,13 +153,14 @@ double race_ratio(const struct race *race, const struct run *run)
     return clock_seconds(run->duration_us) / race->limit_seconds;
 }
 
-/* The strategies that have a run as fast as one of the winner's. */
+/* The strategies that have a run about as fast as one of the winner's. */
 static struct words find_rivals(const struct race *race, struct arena *arena)
 {
     struct words rivals = {0};
-    for (size_t i = 1; race->rounds > 1 && i < race->ranking.count; i++) {
+    double bar_us = CLOSE_CALL_RATIO * (double)race->ranking.items[0]->slowest->duration_us;
+    for (size_t i = 1; i < race->ranking.count; i++) {
         const struct entrant *entrant = race->ranking.items[i];
-        if (entrant->fastest->duration_us <= race->ranking.items[0]->slowest->duration_us)
+        if ((double)entrant->fastest->duration_us <= bar_us)
             words_append(arena, &rivals, entrant->strategy);
     }
     return rivals;
@@ -171,7 +173,7 @@ struct words race_remarks(const struct race *race, struct arena *arena)
     struct words rivals = find_rivals(race, arena);
     if (rivals.count > 0)
         words_append(arena, &remarks,
-                     arena_format(arena, "Too close to call: the runs of %s overlap those of %s.",
+                     arena_format(arena, "%s is not clearly ahead of %s.",
                                   race->ranking.items[0]->strategy,
                                   words_join(arena, rivals, ", ")));
     if (course_shares_bottleneck(course))
