@@ -1,71 +1,36 @@
 #include "clientd/bench/probe.h"
 
+#include "clientd/bench/stopwatch.h"
 #include "clientd/bench/trial.h"
-#include "common/base/clock.h"
 
 enum {
-    WARM_UP_DIVISOR = 4, /* of a download's time or bytes, whichever is over first */
-    DOWNLOAD_LIMIT = 16  /* from a holder that has too little to fill the time */
-};
-
-/* Times one link from an arrival to a later one, leaving out slow starts and opening bursts. */
-struct stopwatch {
-    uint64_t warm_up_us;
-    uint64_t warm_up_bytes;
-    uint64_t wanted_us;
-
-    uint64_t timed_us;
-    uint64_t timed_bytes;
-
-    struct lap { /* the present download */
-        uint64_t first_us;
-        uint64_t bytes;
-        uint64_t warm_us; /* 0 until the warm-up is over */
-        uint64_t last_us;
-    } lap;
+    LAP_LIMIT = 16 /* for a holder that has too little to fill the time */
 };
 
 static bool on_arrival(void *context, const struct arrival *arrival)
 {
-    struct stopwatch *watch = context;
-    struct lap *lap = &watch->lap;
-    lap->first_us = lap->first_us ? lap->first_us : arrival->at_us;
-    lap->bytes += range_size(arrival->range);
-    if (lap->warm_us && arrival->at_us > lap->warm_us) {
-        watch->timed_us += arrival->at_us - lap->last_us;
-        watch->timed_bytes += range_size(arrival->range);
-    } else if (lap->bytes >= watch->warm_up_bytes ||
-               arrival->at_us - lap->first_us >= watch->warm_up_us) {
-        lap->warm_us = arrival->at_us;
-    }
-    lap->last_us = arrival->at_us;
-    return watch->timed_us < watch->wanted_us;
+    stopwatch_note(context, range_size(arrival->range), arrival->at_us);
+    return !stopwatch_has_enough(context);
 }
 
 static bool measure(const struct course *course, size_t server, uint64_t duration_us,
                     struct progress *progress, double *rate, struct error *error)
 {
     const struct holder *holder = &course->holders.items[server];
-    struct stopwatch watch = {duration_us / WARM_UP_DIVISOR,
-                              rangeset_bytes(&holder->holding.ranges) / WARM_UP_DIVISOR,
-                              duration_us - duration_us / WARM_UP_DIVISOR};
+    struct stopwatch watch = stopwatch_for(duration_us, rangeset_bytes(&holder->holding.ranges));
     struct tuning tuning = tuning_defaults();
     AUTO_FREE char *activity = text_new("measuring %s", holder->endpoint.name);
     struct trial trial = {course, "auto", &tuning, holder, on_arrival, &watch, progress, activity};
-    for (int i = 0; i < DOWNLOAD_LIMIT && watch.timed_us < watch.wanted_us; i++) {
+    bool ok = true;
+    for (int lap = 0; ok && lap < LAP_LIMIT && !stopwatch_has_enough(&watch); lap++) {
         struct download *download;
-        watch.lap = (struct lap){0};
-        bool ok = trial_run(&trial, &download, error);
-        uint64_t since_us = ok ? download_status(download).receiving_since_us : 0;
+        stopwatch_begin_lap(&watch);
+        ok = trial_run(&trial, &download, error);
+        if (ok)
+            *rate = stopwatch_rate(&watch, download_status(download).receiving_since_us);
         download_free(download);
-        if (!ok)
-            return false;
-        if (watch.timed_us > 0)
-            *rate = (double)watch.timed_bytes / clock_seconds(watch.timed_us);
-        else /* all that it holds comes at once */
-            *rate = (double)watch.lap.bytes / clock_seconds(MAX(watch.lap.last_us - since_us, 1));
     }
-    return true;
+    return ok;
 }
 
 static bool measure_each(struct course *course, uint64_t duration_us, struct progress *progress,
