@@ -137,6 +137,15 @@ bool course_shares_bottleneck(const struct course *course)
            course->joint_rate < INDEPENDENT_LINKS_FRACTION * course_summed_rate(course);
 }
 
+/* A bottleneck that is a processor may pass more from one server than from many. */
+static double bottleneck_rate(const struct course *course)
+{
+    double rate = course->joint_rate;
+    for (size_t i = 0; i < course->holders.count; i++)
+        rate = fmax(rate, course->rates[i]);
+    return rate;
+}
+
 static struct balance_group group_of(const struct course *course, const struct fragment *fragment,
                                      struct arena *arena)
 {
@@ -164,6 +173,6 @@ double course_limit_seconds(const struct course *course)
     double seconds =
         balance_solve(groups, placement.fragments.count, servers, course->holders.count);
     if (course_shares_bottleneck(course))
-        return fmax(seconds, (double)course->record.bytes / course->joint_rate);
+        return fmax(seconds, (double)course->record.bytes / bottleneck_rate(course));
     return seconds;
 }

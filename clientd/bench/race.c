@@ -185,7 +185,8 @@ struct words race_remarks(const struct race *race, struct arena *arena)
                                   units_rate(course->joint_rate).text));
     if (race->limit_seconds < TELLING_LIMIT_SECONDS)
         words_append(arena, &remarks,
-                     "Runs this short mostly time their start; a larger dataset tells more.");
+                     "With so little data the links are poorly measured and the start of a run "
+                     "weighs much; a larger dataset tells more.");
     if (race->rounds < race->planned_rounds)
         words_append(arena, &remarks,
                      arena_format(arena, "The race ended early, after %zu of %zu rounds.",

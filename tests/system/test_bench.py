@@ -25,6 +25,10 @@ def rates_of(report):
     return {link["name"]: link["bytes_per_second"] for link in report["links"]}
 
 
+def best_rate(report):
+    return max(report["joint_bytes_per_second"], *rates_of(report).values())
+
+
 def shares_of(run):
     return {server["name"]: server["bytes"] for server in run["servers"]}
 
@@ -72,7 +76,7 @@ def test_the_limit_of_a_partial_placement_is_set_by_its_scarce_data(start_grid, 
                        "--probe-time", "1s")
     rates = rates_of(report)
     assert rates["s1"] < 2 * 4e6 and rates["s2"] < 2 * 1e6
-    shared = 2 * MIB / report["joint_bytes_per_second"] if report["shared_bottleneck"] else 0
+    shared = 2 * MIB / best_rate(report) if report["shared_bottleneck"] else 0
     assert report["limit_seconds"] == \
         pytest.approx(max(MIB / rates["s2"], 2 * MIB / sum(rates.values()), shared))
     assert list(shares_of(report["results"][0])) == ["s1", "s2"]
@@ -173,7 +177,7 @@ def test_a_client_whose_own_link_is_the_bottleneck_is_told_so(folder, rng):
             grid.close()
     report = json.loads((folder / "race.json").read_text())
     assert "share a bottleneck" in table and report["shared_bottleneck"]
-    assert report["limit_seconds"] == pytest.approx(6 * MIB / report["joint_bytes_per_second"])
+    assert report["limit_seconds"] == pytest.approx(6 * MIB / best_rate(report))
     assert report["joint_bytes_per_second"] < 2 * 5e6
 
 
