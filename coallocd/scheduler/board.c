@@ -143,16 +143,22 @@ static int compare_offsets(const void *a, const void *b)
     return COMPARE(*(const uint64_t *)a, *(const uint64_t *)b);
 }
 
-static int compare_with_fragment(const void *offset, const void *fragment)
+static int compare_with_fragment(const void *key, const void *fragment)
 {
-    return compare_offsets(offset, &((const struct board_fragment *)fragment)->range.begin);
+    uint64_t offset = *(const uint64_t *)key;
+    struct range range = ((const struct board_fragment *)fragment)->range;
+    return (offset >= range.end) - (offset < range.begin);
+}
+
+struct board_fragment *board_fragment_at(const struct board *board, uint64_t offset)
+{
+    return bsearch(&offset, board->fragments.items, board->fragments.count,
+                   sizeof *board->fragments.items, compare_with_fragment);
 }
 
 static void add_holder(struct board *board, struct board_server *server, struct range held)
 {
-    struct board_fragment *fragment =
-        bsearch(&held.begin, board->fragments.items, board->fragments.count, sizeof *fragment,
-                compare_with_fragment);
+    struct board_fragment *fragment = board_fragment_at(board, held.begin);
     for (uint64_t end = held.begin; fragment && end < held.end; end = fragment++->range.end) {
         ARRAY_PUSH(fragment->holders, server->slot);
         ARRAY_PUSH(server->fragments, (uint32_t)(fragment - board->fragments.items));

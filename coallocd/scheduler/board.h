@@ -21,6 +21,10 @@ struct board_fragment {
     struct index_list holders; /* servers that are up, in order; there may be none */
 };
 
+enum {
+    STRIKE_LIMIT = 13
+};
+
 struct board_server {
     uint32_t slot;
     bool up;
@@ -28,13 +32,15 @@ struct board_server {
     struct index_list fragments; /* that it holds, in order; none while it is down */
     struct range_list queue;     /* assigned to it and not yet arrived from it, in sending order */
     struct rangeset doubled;     /* bytes that another server was given after this one had them */
+    uint64_t low_water_bytes;    /* set by the strategy: a shorter queue is fed at once */
     struct meter meter;
     uint64_t latency_us;  /* from an order to the report of its first byte */
     double forecast_rate; /* from past transfers to the client's site; 0 if there are none */
     double cpu_idle;      /* these two from 0 to 1 */
     double disk_idle;
-    uint64_t bad_count; /* reports of wrong or unreadable data */
+    uint64_t strikes; /* reports of wrong or unreadable data, less one for every two blocks since */
     uint64_t last_bad_us;
+    uint64_t bytes_at_last_bad;
 };
 
 struct order {
@@ -94,6 +100,9 @@ void board_revoke(struct board *board, struct board_server *server, struct range
  */
 struct range board_next_piece(const struct board *board, const struct rangeset *set,
                               struct range within);
+
+/* The fragment that holds the wanted byte at `offset`. */
+struct board_fragment *board_fragment_at(const struct board *board, uint64_t offset);
 
 /* The piece that holds the wanted byte at `offset`. */
 struct range board_piece_at(const struct board *board, uint64_t offset);

@@ -6,6 +6,9 @@
 #include <math.h>
 #include <string.h>
 
+/* Fractions of a group that differ by less than this are as good as equal. */
+#define LEAST_FRACTION 0.001
+
 /* Fragments that have the same holders. */
 struct group {
     const struct board_fragment **fragments;
@@ -19,10 +22,11 @@ struct share {
     struct group *group;
     size_t holder_count;
     double bytes;
+    double fraction; /* of the group, when the plan was made */
 };
 
 struct portion {
-    struct share *items; /* one for each group that the server holds, scarcest first */
+    struct share *items; /* one for each group that the server holds, surest first */
     size_t count;
     size_t next;
 };
@@ -84,14 +88,25 @@ static void hand_out(struct flow_plan *plan, struct group *group, const struct b
 {
     for (size_t i = 0; i < load->holder_count; i++) {
         struct portion *portion = &plan->portions[load->holders[i]];
-        portion->items[portion->count++] =
-            (struct share){group, load->holder_count, load->shares[i]};
+        portion->items[portion->count++] = (struct share){
+            group, load->holder_count, load->shares[i], load->shares[i] / fmax(1, load->bytes)};
         if (load->shares[i] >= 1)
             group->finish_seconds =
                 fmax(group->finish_seconds, plan->servers[load->holders[i]].finish_seconds);
     }
     plan->end_seconds = fmax(plan->end_seconds, group->finish_seconds);
     plan->size += load->holder_count;
+}
+
+/*
+ * A server starts where others will do least. A small share in a group may be only an error in the
+ * rates, and is left until they are better known.
+ */
+static int compare_shares(const void *first, const void *second)
+{
+    const struct share *a = first, *b = second;
+    int order = COMPARE(lround(b->fraction / LEAST_FRACTION), lround(a->fraction / LEAST_FRACTION));
+    return order ? order : COMPARE(a->group, b->group);
 }
 
 struct flow_plan *flow_plan_new(const struct board *board, const double *rates)
@@ -114,6 +129,8 @@ struct flow_plan *flow_plan_new(const struct board *board, const double *rates)
     balance_solve(loads, count, plan->servers, board->servers.count);
     for (size_t i = 0; i < count; i++)
         hand_out(plan, &groups[i], &loads[i]);
+    for (size_t slot = 0; slot < board->servers.count; slot++)
+        ARRAY_SORT(plan->portions[slot], compare_shares);
     return plan;
 }
 
@@ -153,19 +170,20 @@ static struct range next_in_group(const struct board *board, struct group *group
     return RANGE(0, 0);
 }
 
-struct range flow_plan_next(struct flow_plan *plan, uint32_t slot, bool beyond_share)
+struct range flow_plan_next(struct flow_plan *plan, uint32_t slot, bool eager)
 {
     struct portion *portion = &plan->portions[slot];
     for (; portion->next < portion->count; portion->next++) {
         const struct share *share = &portion->items[portion->next];
         struct range piece = next_in_group(plan->board, share->group);
-        if (share->bytes >= 1 && !range_is_empty(piece))
+        bool counts = share->bytes >= 1 && (eager || share->fraction >= LEAST_FRACTION);
+        if (counts && !range_is_empty(piece))
             return piece;
     }
     struct group *latest = NULL;
     for (size_t i = 0; i < portion->count; i++) {
         struct group *group = portion->items[i].group;
-        if ((beyond_share || portion->items[i].holder_count == 1) &&
+        if ((eager || portion->items[i].holder_count == 1) &&
             (!latest || group->finish_seconds > latest->finish_seconds) &&
             !range_is_empty(next_in_group(plan->board, group)))
             latest = group;

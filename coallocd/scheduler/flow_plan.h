@@ -1,5 +1,4 @@
-/* The optimal division of a board's unassigned data, handed out piece by piece, scarce data first.
- */
+/* The optimal division of a board's unassigned data, handed out piece by piece. */
 #pragma once
 
 #include "coallocd/scheduler/board.h"
@@ -18,10 +17,10 @@ double flow_plan_finish_seconds(const struct flow_plan *plan, uint32_t slot);
 double flow_plan_end_seconds(const struct flow_plan *plan);
 
 /*
- * The next unassigned piece of the server's share. With `beyond_share`, once that is used up: a
- * piece of the data that it holds and that would otherwise finish last. Empty if there is none.
+ * The next unassigned piece of the server's share; empty if there is none. An `eager` server takes
+ * even the crumbs of its share, and then the data that it holds and that would finish last.
  */
-struct range flow_plan_next(struct flow_plan *plan, uint32_t slot, bool beyond_share);
+struct range flow_plan_next(struct flow_plan *plan, uint32_t slot, bool eager);
 
 /* Counts bytes of the piece just returned against the server's share. */
 void flow_plan_take(struct flow_plan *plan, uint32_t slot, uint64_t bytes);

@@ -13,9 +13,11 @@
 
 #define LEAST_RATE 1.0
 
+/* Near enough exp(-age), at a fraction of the cost: it runs for every chunk. */
 static double fading(const struct meter *meter, double seconds)
 {
-    return exp(-seconds / fmax(MEMORY_SECONDS, MEMORY_ARRIVALS * meter->gap_seconds));
+    double age = seconds / MAX(MEMORY_SECONDS, MEMORY_ARRIVALS * meter->gap_seconds);
+    return 1 / (1 + age * (1 + age * (1 + age / 3) / 2));
 }
 
 static void add_sample(struct meter *meter, double bytes, double seconds)
@@ -56,7 +58,7 @@ void meter_count(struct meter *meter, uint64_t bytes, uint64_t now_us)
         double seconds = clock_seconds(silence_us - MIN(meter->excused_us, silence_us / 2));
         add_sample(meter, (double)bytes, seconds);
         if (seconds > 0)
-            meter->gap_seconds += (fmin(seconds, 1) - meter->gap_seconds) / MEMORY_ARRIVALS;
+            meter->gap_seconds += (MIN(seconds, 1) - meter->gap_seconds) / MEMORY_ARRIVALS;
     }
     meter->total_bytes += bytes;
     meter->since_us = now_us;

@@ -46,7 +46,8 @@ void picker_feed(struct picker *picker, struct board_server *server, picker_rule
 {
     struct board *board = picker->board;
     struct index_list open = {0};
-    for (uint64_t window = window_bytes(board, server); server->queue.bytes < window;) {
+    server->low_water_bytes = window_bytes(board, server);
+    while (server->queue.bytes < server->low_water_bytes) {
         open.count = 0;
         ARRAY_EACH(index, server->fragments) {
             if (!range_is_empty(next_block(board, server, *index)))

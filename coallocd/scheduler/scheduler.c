@@ -1,5 +1,6 @@
 #include "coallocd/scheduler/scheduler.h"
 
+#include "coallocd/scheduler/dispute.h"
 #include "coallocd/scheduler/probe.h"
 #include "coallocd/scheduler/shortlist.h"
 #include "coallocd/scheduler/window.h"
@@ -18,8 +19,19 @@ enum {
     DOUBLING_LIMIT = 4
 };
 
+/*
+ * Chunks that have arrived in order, and that no decision waits for. They go on the board as one at
+ * the next tick, which with many servers saves most of the scheduler's work.
+ */
+struct streak {
+    struct range range;
+    uint64_t last_us;
+    uint64_t limit; /* a chunk that reaches this offset does call for a decision */
+};
+
 /* What strategies need not know about a server. */
 struct standing {
+    struct streak streak;
     bool reachable;
     bool benched; /* by --max-servers */
     bool hungry;
@@ -28,21 +40,13 @@ struct standing {
     uint64_t rest_until_us; /* 0 unless it has stalled */
 };
 
-/* A block that failed its hash with several senders, and is now asked of one at a time. */
-struct dispute {
-    struct range block;
-    uint32_t slot;
-    unsigned attempts;
-    uint64_t deadline_us;
-};
-
 struct scheduler {
     struct board board;
     const struct strategy *strategy;
     void *state;
     ARRAY(struct standing) standings;
     struct index_list hungry;
-    ARRAY(struct dispute) disputes;
+    struct dispute_list disputes;
     struct probe probe;
     bool strategy_begun;
     bool fragments_stale;
@@ -109,6 +113,50 @@ static void make_hungry(struct scheduler *scheduler, uint32_t slot)
     scheduler->standings.items[slot].hungry = true;
 }
 
+static void book(struct scheduler *scheduler, struct board_server *server, struct range range,
+                 uint64_t arrived_us)
+{
+    struct board *board = &scheduler->board;
+    meter_count(&server->meter, range_size(range), MAX(arrived_us, server->meter.since_us));
+    bool expected = board_dequeue(board, server, range) == range_size(range);
+    bool shared = rangeset_remove(&board->shared, range) > 0;
+    bool news = rangeset_remove(&board->missing, range) > 0;
+    if (!expected)
+        rangeset_remove(&board->unassigned, range);
+    if (server->queue.count == 0 || server->queue.bytes < server->low_water_bytes)
+        make_hungry(scheduler, server->slot);
+    if (!scheduler->strategy->revokes_duplicates || !news || (expected && !shared))
+        return;
+    ARRAY_EACH(other, board->servers)
+        board_revoke(board, other, range);
+}
+
+/* Once everything is assigned, servers take over each other's work, and every chunk matters. */
+static void begin_streak(struct streak *streak, const struct board *board,
+                         const struct board_server *server)
+{
+    if (server->queue.bytes <= server->low_water_bytes || rangeset_is_empty(&board->unassigned))
+        return;
+    struct range routine =
+        range_head(server->queue.items[0], server->queue.bytes - server->low_water_bytes);
+    *streak = (struct streak){RANGE(routine.begin, routine.begin), .limit = routine.end};
+}
+
+static void end_streak(struct scheduler *scheduler, uint32_t slot)
+{
+    struct streak *streak = &scheduler->standings.items[slot].streak;
+    if (!range_is_empty(streak->range))
+        book(scheduler, &scheduler->board.servers.items[slot], streak->range, streak->last_us);
+    *streak = (struct streak){0};
+}
+
+/* A verdict on a block must come after the arrivals that it judges. */
+static void end_streaks(struct scheduler *scheduler)
+{
+    for (uint32_t slot = 0; slot < scheduler->standings.count; slot++)
+        end_streak(scheduler, slot);
+}
+
 static bool is_available(const struct standing *standing)
 {
     return standing->reachable && standing->rest_until_us == 0;
@@ -121,9 +169,11 @@ static void update_up(struct scheduler *scheduler, uint32_t slot)
     bool up = is_available(standing) && !standing->benched;
     if (up == server->up)
         return;
+    end_streak(scheduler, slot);
     server->up = up;
     scheduler->fragments_stale = true;
     board_revoke(&scheduler->board, server, RANGE_ALL);
+    dispute_excuse(&scheduler->disputes, slot);
     /* Its silence before it went says nothing about how it will do now. */
     if (up)
         server->meter = (struct meter){0};
@@ -169,22 +219,22 @@ void scheduler_set_offer(struct scheduler *scheduler, uint32_t slot, const struc
 void scheduler_arrived(struct scheduler *scheduler, uint32_t slot, struct range range,
                        uint64_t now_us)
 {
+    struct streak *streak = &scheduler->standings.items[slot].streak;
+    if (range.begin == streak->range.end && range.end < streak->limit) {
+        streak->range.end = range.end;
+        streak->last_us = now_us;
+        return;
+    }
     struct board *board = &scheduler->board;
     struct board_server *server = &board->servers.items[slot];
     board->now_us = now_us;
-    scheduler->standings.items[slot].rest_until_us = 0;
-    update_up(scheduler, slot);
-
-    meter_count(&server->meter, range_size(range), now_us);
-    bool expected = board_dequeue(board, server, range) == range_size(range);
-    bool shared = rangeset_remove(&board->shared, range) > 0;
-    bool news = rangeset_remove(&board->missing, range) > 0;
-    rangeset_remove(&board->unassigned, range);
-    make_hungry(scheduler, slot);
-    if (!scheduler->strategy->revokes_duplicates || !news || (expected && !shared))
-        return;
-    ARRAY_EACH(other, board->servers)
-        board_revoke(board, other, range);
+    end_streak(scheduler, slot);
+    if (!server->up) {
+        scheduler->standings.items[slot].rest_until_us = 0;
+        update_up(scheduler, slot);
+    }
+    book(scheduler, server, range, now_us);
+    begin_streak(streak, board, server);
 }
 
 static void reopen(struct board *board, struct range range)
@@ -194,13 +244,23 @@ static void reopen(struct board *board, struct range range)
     board_release(board, &bytes);
 }
 
+static void add_strike(const struct board *board, struct board_server *server)
+{
+    uint64_t sent = server->meter.total_bytes;
+    uint64_t blocks = (sent - MIN(sent, server->bytes_at_last_bad)) / board->terms.block_size;
+    server->strikes -= MIN(server->strikes, blocks / 2);
+    server->strikes += server->strikes < STRIKE_LIMIT;
+    server->last_bad_us = board->now_us;
+    server->bytes_at_last_bad = sent;
+}
+
 void scheduler_bad(struct scheduler *scheduler, uint32_t slot, struct range range, uint64_t now_us)
 {
     struct board *board = &scheduler->board;
     struct board_server *server = &board->servers.items[slot];
     board->now_us = now_us;
-    server->bad_count++;
-    server->last_bad_us = now_us;
+    end_streaks(scheduler);
+    add_strike(board, server);
     rangeset_add(&scheduler->standings.items[slot].bad, range);
     rangeset_remove(&server->held, range);
     scheduler->fragments_stale = true;
@@ -212,57 +272,15 @@ void scheduler_bad(struct scheduler *scheduler, uint32_t slot, struct range rang
 void scheduler_disputed(struct scheduler *scheduler, struct range block)
 {
     struct board *board = &scheduler->board;
-    /* Out of `missing`, it is hidden from the strategy, which might divide it again. */
-    rangeset_remove(&board->missing, block);
-    rangeset_remove(&board->unassigned, block);
-    scheduler_settled(scheduler, block);
-    ARRAY_PUSH(scheduler->disputes, (struct dispute){.block = block});
+    end_streaks(scheduler);
+    dispute_open(&scheduler->disputes, board, block);
     /* Its holders may all be on the bench. */
     scheduler->fragments_stale |= board->terms.tuning.max_servers > 0;
 }
 
 void scheduler_settled(struct scheduler *scheduler, struct range block)
 {
-    size_t kept = 0;
-    ARRAY_EACH(dispute, scheduler->disputes) {
-        if (range_is_empty(range_overlap(dispute->block, block)))
-            scheduler->disputes.items[kept++] = *dispute;
-    }
-    scheduler->disputes.count = kept;
-}
-
-/* The fastest holder; on a later attempt, any other comes before the one that was asked last. */
-static struct board_server *choose_arbiter(struct board *board, const struct dispute *dispute)
-{
-    struct board_server *best = NULL;
-    double best_rate = -1;
-    ARRAY_EACH(server, board->servers) {
-        bool asked = dispute->attempts > 0 && server->slot == dispute->slot;
-        double rate = asked ? 0 : meter_rate(&server->meter, 1, board->now_us);
-        if (server->up && rangeset_covers(&server->held, dispute->block) && rate > best_rate) {
-            best = server;
-            best_rate = rate;
-        }
-    }
-    return best;
-}
-
-static void press_dispute(struct board *board, struct dispute *dispute)
-{
-    if (dispute->attempts > 0 && board->servers.items[dispute->slot].up &&
-        board->now_us < dispute->deadline_us)
-        return;
-    struct board_server *server = choose_arbiter(board, dispute);
-    if (!server)
-        return;
-    board_revoke(board, server, dispute->block);
-    board_assign(board, server, dispute->block);
-    double seconds = (double)server->queue.bytes / meter_rate(&server->meter, 1e6, board->now_us);
-    uint64_t patience_us =
-        MIN((uint64_t)(2e6 * seconds), MINUTE_US) + 2 * server->latency_us + 100 * MILLISECOND_US;
-    dispute->slot = server->slot;
-    dispute->deadline_us = board->now_us + (patience_us << MIN(dispute->attempts, DOUBLING_LIMIT));
-    dispute->attempts++;
+    dispute_close(&scheduler->disputes, block);
 }
 
 /* Asks a stalled server for a few bytes, missing ones if it has any, without counting on them. */
@@ -337,8 +355,7 @@ static void consult_strategy(struct scheduler *scheduler, bool tick)
         make_hungry(scheduler, slot++);
     if (scheduler->fragments_stale)
         replan(scheduler);
-    ARRAY_EACH(dispute, scheduler->disputes)
-        press_dispute(board, dispute);
+    dispute_press(&scheduler->disputes, board);
     ARRAY_EACH(slot, scheduler->hungry) {
         scheduler->standings.items[*slot].hungry = false;
         if (board->servers.items[*slot].up && scheduler->strategy->feed)
@@ -354,8 +371,11 @@ struct decision scheduler_decide(struct scheduler *scheduler, uint64_t now_us)
     bool tick = now_us >= scheduler->next_tick_us;
     if (tick) {
         scheduler->next_tick_us = now_us + TICK_US + TICK_PER_SERVER_US * board->servers.count;
-        ARRAY_EACH(server, board->servers)
+        ARRAY_EACH(server, board->servers) {
+            end_streak(scheduler, server->slot);
             check_stall(scheduler, server);
+            begin_streak(&scheduler->standings.items[server->slot].streak, board, server);
+        }
     }
     scheduler->strategy_begun = scheduler->strategy_begun || gather_forecasts(scheduler);
     if (scheduler->strategy_begun)

@@ -26,7 +26,7 @@ struct strategy {
     /* The fragments are new: at the start, and whenever holders come, go or lose data. */
     void (*replan)(void *state);
 
-    /* A server that is up may need work: it has just delivered, or some time has passed. */
+    /* A server that is up may need work: its queue is empty or low, or some time has passed. */
     void (*feed)(void *state, struct board_server *server);
 };
 

@@ -136,6 +136,24 @@ START_TEST(auto_does_not_wait_for_a_frozen_server_and_uses_it_again_when_it_thaw
     ck_assert_double_le(simulation_seconds(&scenario, "auto"), both_seconds + 5 + 0.1);
 }
 
-SUITE(&maximum_flow_agrees_with_enumeration, &auto_is_near_the_optimum_on_a_thousand_placements,
+START_TEST(auto_gives_up_on_a_corrupt_server_but_not_on_one_with_a_few_bad_blocks)
+{
+    AUTO_SCENARIO scenario = sample_links((double[]){200, 200}, 2, MIB);
+    scenario_add_whole_copies(&scenario, 1000);
+    struct rangeset *wrong = &scenario.servers.items[0].wrong;
+    for (uint64_t block = 0; block < 1000; block += 19)
+        rangeset_add(wrong, RANGE(block * MIB, (block + 1) * MIB));
+    AUTO_RUN speckled = simulation_run(&scenario, "auto");
+    ck_assert_uint_ge(speckled.bad_blocks, 15);
+    ck_assert_double_le(speckled.seconds, 1.06 * scenario_optimum_seconds(&scenario));
+
+    rangeset_add(wrong, RANGE_ALL);
+    AUTO_RUN corrupt = simulation_run(&scenario, "auto");
+    ck_assert(corrupt.finished);
+    ck_assert_uint_le(corrupt.bad_blocks, 30);
+}
+
+SUITE(&auto_gives_up_on_a_corrupt_server_but_not_on_one_with_a_few_bad_blocks,
+      &maximum_flow_agrees_with_enumeration, &auto_is_near_the_optimum_on_a_thousand_placements,
       &auto_is_near_the_limit_of_each_benchmark,
       &auto_does_not_wait_for_a_frozen_server_and_uses_it_again_when_it_thaws);

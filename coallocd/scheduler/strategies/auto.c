@@ -23,12 +23,9 @@
 #define PLAN_PAUSE_US (2 * MILLISECOND_US)
 #define PLAN_PAUSE_PER_EDGE_US 200
 
-/* After bad data a server gets only what it alone has, for a time that doubles with each fault. */
+/* After bad data a server gets only what it alone has, for a time that doubles with each strike. */
 #define DISTRUST_US (10 * MILLISECOND_US)
 #define DISTRUST_FACTOR 1e-6
-enum {
-    DISTRUST_DOUBLING_LIMIT = 13
-};
 
 struct automatic {
     struct board *board;
@@ -40,8 +37,8 @@ struct automatic {
 
 static bool is_distrusted(const struct automatic *self, const struct board_server *server)
 {
-    uint64_t period_us = DISTRUST_US << MIN(server->bad_count, DISTRUST_DOUBLING_LIMIT);
-    return server->bad_count > 0 && self->board->now_us < server->last_bad_us + period_us;
+    uint64_t period_us = DISTRUST_US << server->strikes;
+    return server->strikes > 0 && self->board->now_us < server->last_bad_us + period_us;
 }
 
 static double rate_of(const struct automatic *self, const struct board_server *server)
@@ -53,6 +50,11 @@ static double rate_of(const struct automatic *self, const struct board_server *s
 static double useful_rate(const struct automatic *self, const struct board_server *server)
 {
     return rate_of(self, server) * (is_distrusted(self, server) ? DISTRUST_FACTOR : 1);
+}
+
+static bool is_gain(double new_seconds, double old_seconds)
+{
+    return old_seconds > new_seconds * (1 + LEAST_GAIN_FRACTION) + LEAST_GAIN_SECONDS;
 }
 
 static void replan(void *state)
@@ -93,7 +95,7 @@ static bool plan_is_stale(const struct automatic *self, const struct board_serve
 static void trim_queue(struct automatic *self, struct board_server *server, uint64_t window)
 {
     struct board *board = self->board;
-    while (server->queue.bytes > 4 * window) {
+    while (server->queue.bytes > MAX(4 * window, window + board->terms.block_size)) {
         struct range last = server->queue.items[server->queue.count - 1];
         uint64_t ahead = server->queue.bytes - range_size(last);
         last.begin += window - MIN(window, ahead);
@@ -102,6 +104,45 @@ static void trim_queue(struct automatic *self, struct board_server *server, uint
         if (ahead < window)
             last.begin = board_piece_at(board, last.begin).end;
         if (range_is_empty(last))
+            return;
+        board_revoke(board, server, last);
+    }
+}
+
+/* The bytes at the head of a server's queue that it will have sent before an order can reach it. */
+static uint64_t committed_bytes(const struct automatic *self, const struct board_server *server)
+{
+    return bytes_in(clock_seconds(server->latency_us) + COMMITTED_SECONDS,
+                    useful_rate(self, server));
+}
+
+/* Whether another holder could add the range to its whole share, and still finish well before. */
+static bool is_misplaced(const struct automatic *self, const struct board_server *server,
+                         struct range range)
+{
+    const struct board *board = self->board;
+    double own_seconds = flow_plan_finish_seconds(self->plan, server->slot);
+    ARRAY_EACH(slot, board_fragment_at(board, range.begin)->holders) {
+        double seconds = flow_plan_finish_seconds(self->plan, *slot) +
+                         (double)range_size(range) / self->planned_rates.items[*slot];
+        if (is_gain(seconds, own_seconds) && meter_has_rate(&board->servers.items[*slot].meter))
+            return true;
+    }
+    return false;
+}
+
+/* Work that was given on a guess at the rates may be keeping a scarce server from its own data. */
+static void recall_misplaced(struct automatic *self, struct board_server *server)
+{
+    struct board *board = self->board;
+    uint64_t committed = committed_bytes(self, server);
+    while (server->queue.bytes > committed + LEAST_PART_BYTES) {
+        struct range last = range_tail(server->queue.items[server->queue.count - 1],
+                                       server->queue.bytes - committed);
+        if (!rangeset_covers(&board->missing, last) || rangeset_touches(&board->shared, last))
+            return;
+        last.begin = MAX(last.begin, board_fragment_at(board, last.end - 1)->range.begin);
+        if (!is_misplaced(self, server, last))
             return;
         board_revoke(board, server, last);
     }
@@ -190,20 +231,28 @@ static bool relieve_slowest(struct automatic *self, struct board_server *helper)
     board_assign(board, helper, taken);
 
     /* What it is about to send anyway stays in its queue, and the first copy to arrive counts. */
-    double committed_seconds = clock_seconds(best.from->latency_us) + COMMITTED_SECONDS;
-    uint64_t committed = bytes_in(committed_seconds, from_rate);
+    uint64_t committed = committed_bytes(self, best.from);
     taken.begin = MAX(taken.begin, best.range.begin + committed - MIN(committed, best.ahead_bytes));
     board_revoke(board, best.from, taken);
     return true;
 }
 
+static void revise_plan(struct automatic *self)
+{
+    replan(self);
+    ARRAY_EACH(server, self->board->servers) {
+        if (meter_has_rate(&server->meter))
+            recall_misplaced(self, server);
+    }
+}
+
 static void feed(void *state, struct board_server *server)
 {
     struct automatic *self = state;
-    uint64_t window = window_bytes(self->board, server);
+    uint64_t window = server->low_water_bytes = window_bytes(self->board, server);
     trim_queue(self, server, window);
     if (plan_is_stale(self, server))
-        replan(self);
+        revise_plan(self);
     if (fill_window(self, server, window) || is_distrusted(self, server))
         return;
     while (server->queue.bytes < window && relieve_slowest(self, server))
