@@ -1,36 +1,42 @@
 #include "rlsd/catalog.h"
 
+#include "common/base/clock.h"
 #include "common/dataset/holding.h"
-#include "common/dataset/name.h"
 #include "common/dataset/record.h"
 
+#define PAGE_BYTES (4 * MIB)
 enum {
-    PAGE_LENGTH = 1000
+    PAGE_LENGTH = 512
 };
 
 struct catalog {
     struct database *database;
+    char index[LABEL_SIZE];
+};
+
+/* A transaction that yields entries for the ring. */
+struct session {
+    struct database *database;
+    char *index;
+    struct entry_list *entries;
+    struct arena *arena;
 };
 
 static const char *const migrations[] = {
     "CREATE TABLE built (at INTEGER);"
-    /* A server's epoch counts its registrations, to tell stale holdings from fresh ones. */
-    "CREATE TABLE servers (name TEXT PRIMARY KEY, server BLOB NOT NULL, epoch INTEGER NOT NULL);"
-    "CREATE TABLE versions (key BLOB PRIMARY KEY, name TEXT NOT NULL, stamp INTEGER NOT NULL,"
-    "  id BLOB NOT NULL, owner TEXT NOT NULL, bytes INTEGER NOT NULL, files INTEGER NOT NULL,"
-    "  committed INTEGER NOT NULL, revision INTEGER NOT NULL, record BLOB NOT NULL);"
-    "CREATE INDEX versions_by_name ON versions (name, stamp, key) WHERE committed;"
+    /* An epoch numbers a registration, to tell stale holdings from fresh ones. */
+    "CREATE TABLE servers (epoch INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL UNIQUE,"
+    "  site TEXT NOT NULL, server BLOB NOT NULL);"
+    "CREATE TABLE versions (key BLOB PRIMARY KEY, name TEXT NOT NULL, committed INTEGER NOT NULL,"
+    "  revision INTEGER NOT NULL, record BLOB NOT NULL, changed INTEGER NOT NULL);"
     "CREATE INDEX versions_pending ON versions (key) WHERE NOT committed;"
     "CREATE TABLE holdings (key BLOB, server TEXT, epoch INTEGER NOT NULL, holding BLOB NOT NULL,"
     "  PRIMARY KEY (key, server)) WITHOUT ROWID;"
-    "CREATE TABLE tombstones (name TEXT, id BLOB, stamp INTEGER NOT NULL,"
-    "  PRIMARY KEY (name, id)) WITHOUT ROWID;"
-    "CREATE VIEW visible AS SELECT * FROM versions v WHERE committed AND NOT EXISTS (SELECT 1"
-    "  FROM tombstones t WHERE t.name = v.name AND t.id IN (x'', v.id) AND t.stamp >= v.stamp);",
+    "CREATE TABLE tombstones (name TEXT, id BLOB, stamp INTEGER NOT NULL, PRIMARY KEY (name, id));",
     NULL,
 };
 
-struct catalog *catalog_open(const char *folder, struct error *error)
+struct catalog *catalog_open(const char *folder, const char *index, struct error *error)
 {
     static const struct database_schema schema = {"index", migrations, .rebuildable = true};
     AUTO_FREE char *path = text_new("%s/index.sqlite", folder);
@@ -39,6 +45,7 @@ struct catalog *catalog_open(const char *folder, struct error *error)
         return NULL;
     struct catalog *catalog = NEW(struct catalog);
     catalog->database = database;
+    TEXT_COPY(catalog->index, index);
     return catalog;
 }
 
@@ -66,16 +73,86 @@ bool catalog_register(struct catalog *catalog, const Sheaf__Server *server, stru
 {
     AUTO_ARENA arena = {0};
     database_begin(catalog->database);
-    DATABASE_RUN(catalog->database,
-                 "INSERT INTO servers VALUES (?1, ?2, 1)"
-                 " ON CONFLICT DO UPDATE SET server = ?2, epoch = epoch + 1",
-                 SQL_TEXT(server->name), message_to_column(&arena, &server->base));
+    DATABASE_RUN(catalog->database, "REPLACE INTO servers VALUES (NULL, ?, ?, ?)",
+                 SQL_TEXT(server->name), SQL_TEXT(server->site),
+                 message_to_column(&arena, &server->base));
     return database_end(catalog->database, error);
 }
 
-/* Returns whether the version is committed, by this server or another. */
-static bool note_holding(struct database *database, const char *server, uint64_t epoch,
-                         const Sheaf__Announcement *item, struct digest *key)
+static struct session begin(struct catalog *catalog, struct entry_list *entries,
+                            struct arena *arena)
+{
+    database_begin(catalog->database);
+    return (struct session){catalog->database, catalog->index, entries, arena};
+}
+
+static void list(const struct session *session, const Sheaf__Listing *listing)
+{
+    struct error error;
+    if (!entry_list_add(session->entries, listing, session->arena, &error))
+        database_abort(session->database, &error);
+}
+
+static void list_tombstone(const struct session *session, Sheaf__Tombstone *tombstone)
+{
+    Sheaf__Listing listing = SHEAF__LISTING__INIT;
+    listing.tombstone = tombstone;
+    list(session, &listing);
+}
+
+static struct words sites_holding(struct database *database, const struct digest *key,
+                                  struct arena *arena)
+{
+    struct words sites = {0};
+    database_rows rows = DATABASE_QUERY(database,
+                                        "SELECT s.site FROM holdings h JOIN servers s"
+                                        " ON s.name = h.server WHERE h.key = ? ORDER BY h.server",
+                                        SQL_DIGEST(key));
+    while (database_next(database, rows)) {
+        if (!words_contain(sites, database_text(rows, 0)))
+            words_append(arena, &sites, arena_text(arena, database_text(rows, 0)));
+    }
+    return sites;
+}
+
+/* From the columns key, name, changed, committed, record. */
+static void list_version(const struct session *session, database_rows row)
+{
+    AUTO_ARENA arena = {0};
+    struct digest key = database_digest(row, 0);
+    struct words sites = sites_holding(session->database, &key, &arena);
+    Sheaf__Listing *listing = MESSAGE_NEW(&arena, sheaf__listing);
+    Sheaf__Whereabouts *place = listing->whereabouts = MESSAGE_NEW(&arena, sheaf__whereabouts);
+    place->name = arena_text(&arena, database_text(row, 1));
+    place->key = digest_to_wire(&arena, &key);
+    place->index = session->index;
+    place->sites = (char **)sites.items;
+    place->n_sites = sites.count;
+    place->stamp = database_number(row, 2);
+    list(session, listing);
+    if (!database_number(row, 3))
+        return;
+    listing->whereabouts = NULL;
+    listing->record =
+        message_from_column(&arena, &sheaf__record__descriptor, session->database, row, 4);
+    list(session, listing);
+}
+
+static void note_change(const struct session *session, const struct digest *key)
+{
+    DATABASE_RUN(session->database,
+                 "UPDATE versions SET changed = max(?, changed + 1) WHERE key = ?",
+                 SQL_NUMBER(clock_wall_us()), SQL_DIGEST(key));
+    database_rows rows =
+        DATABASE_QUERY(session->database,
+                       "SELECT key, name, changed, committed, record FROM versions WHERE key = ?",
+                       SQL_DIGEST(key));
+    if (database_next(session->database, rows))
+        list_version(session, rows);
+}
+
+static void note_holding(const struct session *session, const char *server, uint64_t epoch,
+                         const Sheaf__Announcement *item)
 {
     AUTO_ARENA arena = {0};
     AUTO(holding_clear) struct holding holding = {0};
@@ -83,108 +160,142 @@ static bool note_holding(struct database *database, const char *server, uint64_t
     struct error error;
     if (!record_from_wire(&record, &arena, item->record, &error) ||
         !holding_from_wire(&holding, item->holding, record.bytes, &error)) {
-        database_abort(database, &error);
-        return false;
+        database_abort(session->database, &error);
+        return;
     }
-    *key = record_key(&record);
-    DATABASE_RUN(database, "REPLACE INTO holdings VALUES (?, ?, ?, ?)", SQL_DIGEST(key),
+    struct digest key = record_key(&record);
+    DATABASE_RUN(session->database, "REPLACE INTO holdings VALUES (?, ?, ?, ?)", SQL_DIGEST(&key),
                  SQL_TEXT(server), SQL_NUMBER(epoch),
                  message_to_column(&arena, &item->holding->base));
-    return DATABASE_RUN(database,
-                        "INSERT INTO versions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO"
-                        " UPDATE SET committed = committed OR excluded.committed,"
-                        " record = iif(excluded.revision > revision, excluded.record, record),"
-                        " revision = max(revision, excluded.revision) RETURNING committed",
-                        SQL_DIGEST(key), SQL_TEXT(record.name), SQL_NUMBER(record.stamp),
-                        SQL_DIGEST(&record.id), SQL_TEXT(record.owner), SQL_NUMBER(record.bytes),
-                        SQL_NUMBER(record.files), SQL_NUMBER(!holding.pending),
-                        SQL_NUMBER(record.revision),
-                        message_to_column(&arena, &item->record->base));
+    DATABASE_RUN(session->database,
+                 "INSERT INTO versions VALUES (?, ?, ?, ?, ?, 0) ON CONFLICT DO"
+                 " UPDATE SET committed = committed OR excluded.committed,"
+                 " record = iif(excluded.revision > revision, excluded.record, record),"
+                 " revision = max(revision, excluded.revision)",
+                 SQL_DIGEST(&key), SQL_TEXT(record.name), SQL_NUMBER(!holding.pending),
+                 SQL_NUMBER(record.revision), message_to_column(&arena, &item->record->base));
+    note_change(session, &key);
 }
 
-static void note_tombstone(struct database *database, const Sheaf__Tombstone *tombstone)
+static void drop_holding(const struct session *session, const char *server,
+                         ProtobufCBinaryData bytes)
 {
-    struct error error = {STATUS_OTHER, "malformed tombstone"};
-    if (!name_check(tombstone->name, &error) || tombstone->stamp >= INT64_MAX ||
-        (tombstone->id.len != 0 && tombstone->id.len != DIGEST_SIZE))
-        database_abort(database, &error);
-    DATABASE_RUN(database,
+    struct digest key;
+    struct error error;
+    if (!digest_from_wire(bytes, &key, &error)) {
+        database_abort(session->database, &error);
+        return;
+    }
+    DATABASE_RUN(session->database, "DELETE FROM holdings WHERE key = ? AND server = ?",
+                 SQL_DIGEST(&key), SQL_TEXT(server));
+    note_change(session, &key);
+}
+
+static void drop_holdings_before(const struct session *session, const char *server, uint64_t epoch)
+{
+    /* SQLite deletes every row before it returns the first. */
+    database_rows rows = DATABASE_QUERY(
+        session->database, "DELETE FROM holdings WHERE server = ? AND epoch < ? RETURNING key",
+        SQL_TEXT(server), SQL_NUMBER(epoch));
+    while (database_next(session->database, rows)) {
+        struct digest key = database_digest(rows, 0);
+        note_change(session, &key);
+    }
+}
+
+static void note_tombstone(const struct session *session, Sheaf__Tombstone *tombstone)
+{
+    list_tombstone(session, tombstone);
+    DATABASE_RUN(session->database,
                  "INSERT INTO tombstones VALUES (?, ?, ?)"
                  " ON CONFLICT DO UPDATE SET stamp = max(stamp, excluded.stamp)",
                  SQL_TEXT(tombstone->name), SQL_BLOB(tombstone->id.data, tombstone->id.len),
                  SQL_NUMBER(tombstone->stamp));
 }
 
+static bool end_changes(const struct session *session, struct error *error)
+{
+    DATABASE_RUN(session->database,
+                 "DELETE FROM versions WHERE NOT committed"
+                 " AND NOT EXISTS (SELECT 1 FROM holdings WHERE key = versions.key)");
+    return database_end(session->database, error);
+}
+
 bool catalog_announce(struct catalog *catalog, const char *server, const Sheaf__Announce *announce,
-                      Sheaf__Announced *answer, struct arena *arena, struct error *error)
+                      struct entry_list *entries, struct arena *arena, struct error *error)
+{
+    struct session session = begin(catalog, entries, arena);
+    uint64_t epoch = DATABASE_RUN(session.database, "SELECT epoch FROM servers WHERE name = ?",
+                                  SQL_TEXT(server));
+    if (epoch == 0)
+        database_abort(session.database,
+                       &(struct error){STATUS_OTHER, "a server must register first"});
+    for (size_t i = 0; i < announce->n_held; i++)
+        note_holding(&session, server, epoch, announce->held[i]);
+    for (size_t i = 0; i < announce->n_dropped; i++)
+        drop_holding(&session, server, announce->dropped[i]);
+    for (size_t i = 0; i < announce->n_tombstones; i++)
+        note_tombstone(&session, announce->tombstones[i]);
+    if (announce->complete)
+        drop_holdings_before(&session, server, epoch);
+    return end_changes(&session, error);
+}
+
+uint64_t catalog_epoch(struct catalog *catalog)
+{
+    database_begin(catalog->database);
+    uint64_t epoch = DATABASE_RUN(catalog->database, "SELECT max(epoch) FROM servers");
+    return database_end(catalog->database, &(struct error){0}) ? epoch : 0;
+}
+
+bool catalog_forget_server(struct catalog *catalog, const char *server, uint64_t epoch,
+                           struct entry_list *entries, struct arena *arena, struct error *error)
+{
+    struct session session = begin(catalog, entries, arena);
+    if (DATABASE_CHANGE(session.database, "DELETE FROM servers WHERE name = ? AND epoch <= ?",
+                        SQL_TEXT(server), SQL_NUMBER(epoch)))
+        drop_holdings_before(&session, server, epoch + 1);
+    return end_changes(&session, error);
+}
+
+static bool has_room(const struct session *session)
+{
+    return session->entries->count < PAGE_LENGTH && session->arena->allocated_bytes < PAGE_BYTES;
+}
+
+bool catalog_list_entries(struct catalog *catalog, struct catalog_cursor *cursor,
+                          struct entry_list *entries, struct arena *arena, struct error *error)
+{
+    struct session session = begin(catalog, entries, arena);
+    database_rows rows = DATABASE_QUERY(
+        session.database,
+        "SELECT name, id, stamp, rowid FROM tombstones WHERE rowid > ? ORDER BY rowid",
+        SQL_NUMBER(cursor->tombstone_row));
+    while (has_room(&session) && database_next(session.database, rows)) {
+        Sheaf__Tombstone tombstone = SHEAF__TOMBSTONE__INIT;
+        tombstone.name = (char *)database_text(rows, 0);
+        tombstone.id.data = (uint8_t *)database_blob(rows, 1, &tombstone.id.len);
+        tombstone.stamp = database_number(rows, 2);
+        list_tombstone(&session, &tombstone);
+        cursor->tombstone_row = database_number(rows, 3);
+    }
+    rows = DATABASE_QUERY(session.database,
+                          "SELECT key, name, changed, committed, record, rowid FROM versions"
+                          " WHERE rowid > ? ORDER BY rowid",
+                          SQL_NUMBER(cursor->version_row));
+    while (has_room(&session) && database_next(session.database, rows)) {
+        list_version(&session, rows);
+        cursor->version_row = database_number(rows, 5);
+    }
+    cursor->finished = has_room(&session);
+    return database_end(session.database, error);
+}
+
+bool catalog_list_holders(struct catalog *catalog, const struct digest *key, Sheaf__Holders *answer,
+                          struct arena *arena, struct error *error)
 {
     struct database *database = catalog->database;
     database_begin(database);
-    uint64_t epoch =
-        DATABASE_RUN(database, "SELECT epoch FROM servers WHERE name = ?", SQL_TEXT(server));
-    if (epoch == 0)
-        database_abort(database, &(struct error){STATUS_OTHER, "a server must register first"});
-
-    MESSAGE_RESERVE(arena, answer, committed, announce->n_held);
-    for (size_t i = 0; i < announce->n_held; i++) {
-        struct digest key;
-        if (note_holding(database, server, epoch, announce->held[i], &key) &&
-            announce->held[i]->holding->pending)
-            MESSAGE_ADD(answer, committed, digest_to_wire(arena, &key));
-    }
-    for (size_t i = 0; i < announce->n_dropped; i++)
-        DATABASE_RUN(database, "DELETE FROM holdings WHERE key = ? AND server = ?",
-                     SQL_BLOB(announce->dropped[i].data, announce->dropped[i].len),
-                     SQL_TEXT(server));
-    for (size_t i = 0; i < announce->n_tombstones; i++)
-        note_tombstone(database, announce->tombstones[i]);
-    if (announce->complete)
-        DATABASE_RUN(database, "DELETE FROM holdings WHERE server = ? AND epoch < ?",
-                     SQL_TEXT(server), SQL_NUMBER(epoch));
-    DATABASE_RUN(database, "DELETE FROM versions WHERE NOT committed"
-                           " AND NOT EXISTS (SELECT 1 FROM holdings WHERE key = versions.key)");
-    return database_end(database, error);
-}
-
-/* From the columns name, id, stamp, bytes, files. */
-static Sheaf__Summary *read_summary(struct arena *arena, database_rows rows)
-{
-    Sheaf__Summary *summary = MESSAGE_NEW(arena, sheaf__summary);
-    struct digest id = database_digest(rows, 1);
-    summary->name = arena_text(arena, database_text(rows, 0));
-    summary->id = digest_to_wire(arena, &id);
-    summary->stamp = database_number(rows, 2);
-    summary->bytes = database_number(rows, 3);
-    summary->files = database_number(rows, 4);
-    return summary;
-}
-
-#define MATCHING " FROM visible WHERE name = ?1 AND hex(id) LIKE ?2 || '%' AND ?3 IN (x'', key)"
-
-static Sheaf__Record *find_version(struct database *database, const Sheaf__Selector *selector,
-                                   struct digest *key, struct arena *arena)
-{
-    struct database_value pinned = SQL_BLOB(selector->key.data, selector->key.len);
-    if (*selector->id_prefix &&
-        DATABASE_RUN(database, "SELECT count(DISTINCT id)" MATCHING, SQL_TEXT(selector->name),
-                     SQL_TEXT(selector->id_prefix), pinned) > 1) {
-        struct error error;
-        error_set(&error, STATUS_USAGE, "%s has several ids that start with %s; give more digits",
-                  selector->name, selector->id_prefix);
-        database_abort(database, &error);
-    }
-    database_rows rows =
-        DATABASE_QUERY(database, "SELECT key, record" MATCHING " ORDER BY stamp DESC, key DESC",
-                       SQL_TEXT(selector->name), SQL_TEXT(selector->id_prefix), pinned);
-    if (!database_next(database, rows))
-        return NULL;
-    *key = database_digest(rows, 0);
-    return message_from_column(arena, &sheaf__record__descriptor, database, rows, 1);
-}
-
-static void add_holders(struct database *database, const struct digest *key, Sheaf__Located *answer,
-                        struct arena *arena)
-{
     MESSAGE_RESERVE(
         arena, answer, holders,
         DATABASE_RUN(database, "SELECT count(*) FROM holdings WHERE key = ?", SQL_DIGEST(key)));
@@ -199,91 +310,6 @@ static void add_holders(struct database *database, const struct digest *key, She
             message_from_column(arena, &sheaf__holding__descriptor, database, rows, 1);
         MESSAGE_ADD(answer, holders, holder);
     }
-}
-
-static void add_versions(struct database *database, const char *name, Sheaf__Located *answer,
-                         struct arena *arena)
-{
-    MESSAGE_RESERVE(arena, answer, versions, PAGE_LENGTH);
-    database_rows rows = DATABASE_QUERY(database,
-                                        "SELECT name, id, stamp, bytes, files FROM visible WHERE"
-                                        " name = ? ORDER BY stamp DESC, key DESC LIMIT ?",
-                                        SQL_TEXT(name), SQL_NUMBER(PAGE_LENGTH));
-    while (database_next(database, rows))
-        MESSAGE_ADD(answer, versions, read_summary(arena, rows));
-}
-
-bool catalog_locate(struct catalog *catalog, const Sheaf__Locate *locate, Sheaf__Located *answer,
-                    struct arena *arena, struct error *error)
-{
-    const Sheaf__Selector *selector = locate->selector;
-    struct digest key;
-    database_begin(catalog->database);
-    answer->record = find_version(catalog->database, selector, &key, arena);
-    if (answer->record)
-        add_holders(catalog->database, &key, answer, arena);
-    if (locate->with_versions)
-        add_versions(catalog->database, selector->name, answer, arena);
-    if (!database_end(catalog->database, error))
-        return false;
-    return answer->record ||
-           FAIL(error, STATUS_NOT_FOUND, "there is no dataset %s%s%s", selector->name,
-                *selector->id_prefix ? "@" : "", selector->id_prefix);
-}
-
-static void add_tombstones(struct database *database, const char *name, Sheaf__NameState *answer,
-                           struct arena *arena)
-{
-    MESSAGE_RESERVE(
-        arena, answer, tombstones,
-        DATABASE_RUN(database, "SELECT count(*) FROM tombstones WHERE name = ?", SQL_TEXT(name)));
-    database_rows rows =
-        DATABASE_QUERY(database, "SELECT id, stamp FROM tombstones WHERE name = ?", SQL_TEXT(name));
-    while (database_next(database, rows)) {
-        Sheaf__Tombstone *tombstone = MESSAGE_NEW(arena, sheaf__tombstone);
-        size_t size;
-        const uint8_t *id = database_blob(rows, 0, &size);
-        tombstone->name = arena_text(arena, name);
-        tombstone->id = message_bytes(arena, id, size);
-        tombstone->stamp = database_number(rows, 1);
-        answer->newest_stamp = MAX(answer->newest_stamp, tombstone->stamp);
-        MESSAGE_ADD(answer, tombstones, tombstone);
-    }
-}
-
-bool catalog_name_state(struct catalog *catalog, const char *name, Sheaf__NameState *answer,
-                        struct arena *arena, struct error *error)
-{
-    struct database *database = catalog->database;
-    Sheaf__Selector newest = SHEAF__SELECTOR__INIT;
-    newest.name = (char *)name;
-    database_begin(database);
-    answer->newest = find_version(database, &newest, &(struct digest){0}, arena);
-    answer->newest_stamp = answer->newest ? answer->newest->stamp : 0;
-    add_tombstones(database, name, answer, arena);
-    database_rows rows = DATABASE_QUERY(
-        database, "SELECT owner FROM visible WHERE name = ? ORDER BY stamp, key", SQL_TEXT(name));
-    if (database_next(database, rows))
-        answer->owner = arena_text(arena, database_text(rows, 0));
-    return database_end(database, error);
-}
-
-bool catalog_list_names(struct catalog *catalog, const Sheaf__ListNames *list, Sheaf__Names *answer,
-                        struct arena *arena, struct error *error)
-{
-    struct database *database = catalog->database;
-    MESSAGE_RESERVE(arena, answer, names, PAGE_LENGTH);
-    database_begin(database);
-    /* No UTF-8 text has the byte 0xff, so it sorts after every name with the prefix. */
-    database_rows rows = DATABASE_QUERY(
-        database,
-        "SELECT name, id, stamp, bytes, files FROM visible v WHERE"
-        " name >= max(?1, ?2) AND name <> ?2 AND name < ?3 AND key = (SELECT key FROM visible"
-        "  WHERE name = v.name ORDER BY stamp DESC, key DESC) ORDER BY name",
-        SQL_TEXT(list->prefix), SQL_TEXT(list->after),
-        SQL_TEXT(arena_format(arena, "%s\xff", list->prefix)));
-    while ((answer->more = database_next(database, rows)) && answer->n_names < PAGE_LENGTH)
-        MESSAGE_ADD(answer, names, read_summary(arena, rows));
     return database_end(database, error);
 }
 

@@ -1,5 +1,4 @@
-/* Which servers are alive. This is all that an index keeps in memory alone. Any thread may use it.
- */
+/* Which of the servers and co-allocators that registered here are alive. Any thread may use it. */
 #pragma once
 
 #include "common/net/message.h"

@@ -1,5 +1,6 @@
 #include "clientd/command.h"
 #include "clientd/output.h"
+#include "common/base/log.h"
 #include "common/base/units.h"
 #include "proto/index.pb-c.h"
 
@@ -33,6 +34,8 @@ static bool run(struct invocation *invocation, struct error *error)
         const Sheaf__Names *page = ASK_INDEX(invocation, &question, sheaf__names, error);
         ok = page != NULL;
         more = ok && page->more && page->n_names > 0;
+        if (ok && !more && *page->warning)
+            log_warning("%s", page->warning);
         for (size_t i = 0; ok && i < page->n_names; i++) {
             ok = add_summary(page->names[i], list, &table, error);
             question.after = page->names[i]->name;

@@ -5,9 +5,6 @@
 #include "rlsd/ring/state.h"
 
 #define PAGE_BYTES MIB
-enum {
-    PAGE_LENGTH = 512
-};
 
 enum step {
     PULL_FROM_SUCCESSOR,
@@ -17,14 +14,14 @@ enum step {
 };
 
 struct page {
-    struct ring_entry entries[PAGE_LENGTH];
+    struct ring_entry entries[RING_PAGE_LENGTH];
     size_t count;
     size_t bytes;
 };
 
 static bool page_add(struct page *page, const struct ring_entry *entry)
 {
-    if (page->count == PAGE_LENGTH || page->bytes >= PAGE_BYTES)
+    if (page->count == RING_PAGE_LENGTH || page->bytes >= PAGE_BYTES)
         return false;
     page->entries[page->count++] = *entry;
     page->bytes += entry->body_size;

@@ -9,6 +9,7 @@ enum {
     RING_COPIES = 3,
     RING_SUCCESSORS = 4,
     RING_NEIGHBOURS = RING_SUCCESSORS + RING_COPIES,
+    RING_PAGE_LENGTH = 512,
 };
 
 struct ring_member {

@@ -264,6 +264,7 @@ void ring_leave(struct ring *ring)
     ARRAY_EACH(contact, ring->table)
         ring_send_state(ring, &contact->member, RING_LEAVE, 0);
     ring->phase = RING_SEEKING;
+    ring->anchored = false;
     if (ring->table.count > 0)
         copies_hand_all(ring, &ring->table.items[0].member);
 }

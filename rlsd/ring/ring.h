@@ -63,7 +63,7 @@ void ring_unreachable(struct ring *ring, const char *name, uint64_t now_us);
 void ring_advance(struct ring *ring, uint64_t now_us);
 uint64_t ring_deadline_us(const struct ring *ring);
 
-/* Tells the neighbours, and hands every key to the successor. Only ring_free may follow. */
+/* Tells the neighbours, and hands every key to the successor. No event may follow. */
 void ring_leave(struct ring *ring);
 
 /* Looks for a key's owner. `number` is not 0, and the answer, which may never come, repeats it. */

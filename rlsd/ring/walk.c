@@ -56,9 +56,10 @@ void walk_begin(struct ring *ring)
 /* The pause is random, so that nodes that got in each other's way do not do so again. */
 void walk_begin_soon(struct ring *ring)
 {
+    bool alone = ring->phase == RING_JOINED && ring->table.count == 0;
+    uint64_t pause_us = alone ? 0 : random_below(&ring->random, PAUSE_US);
     ring->walk.probe = 0;
-    ring->walk_again_us =
-        MIN(ring->walk_again_us, ring->now_us + random_below(&ring->random, PAUSE_US));
+    ring->walk_again_us = MIN(ring->walk_again_us, ring->now_us + pause_us);
 }
 
 static void give_up(struct ring *ring)
