@@ -3,6 +3,9 @@
 #include "proto/replica.pb-c.h"
 #include "proto/upload.pb-c.h"
 #include "serverd/arrivals.h"
+#include "serverd/cache/cache.h"
+#include "serverd/cache/demand.h"
+#include "serverd/cache/filler.h"
 #include "serverd/checker.h"
 #include "serverd/dispatch.h"
 #include "serverd/exports.h"
@@ -84,6 +87,7 @@ static const struct route routes[] = {
     {&sheaf__check__descriptor, ROLE_ADMIN, manage_on_check},
     {&sheaf__list_holdings__descriptor, ROLES_ANY, manage_on_list_holdings, .blocks = true},
     {&sheaf__add__descriptor, ROLES_WRITING, add_on_add},
+    {&sheaf__demand__descriptor, ROLES_ANY, demand_on_demand},
     {0},
 };
 
@@ -98,6 +102,7 @@ static void apply_config(struct server *server)
     server->repair_after_us = config->grid.repair_after_us;
     server->store->quota_bytes = self->serverd.quota;
     exports_configure(server->exports, config);
+    cache_configure(server->cache, config);
 }
 
 static void server_reload(void *daemon)
@@ -112,6 +117,8 @@ static void server_stop(void *daemon)
     struct server *server = daemon;
     halt_raise(&server->halt);
     worklist_close(server->ailing);
+    if (server->cache)
+        worklist_close(server->cache->wanted);
 }
 
 static void server_free(void *daemon)
@@ -120,6 +127,7 @@ static void server_free(void *daemon)
     crew_free(server->crew);
     registrar_free(server->registrar);
     load_free(server->load);
+    cache_close(server->cache);
     worklist_free(server->ailing);
     absences_free(server->absences);
     exports_free(server->exports);
@@ -132,10 +140,12 @@ static void server_free(void *daemon)
 
 static bool start_parts(struct server *server, struct error *error)
 {
-    static loop_fn *const upkeep[] = {janitor_run, keeper_run, healer_run, scrubber_run};
+    static loop_fn *const upkeep[] = {janitor_run, keeper_run, healer_run, scrubber_run,
+                                      filler_run};
     const struct service *service = server->service;
     if (!halt_init(&server->halt, error) ||
-        !(server->store = store_open(service->state_folder, server->name, error)))
+        !(server->store = store_open(service->state_folder, server->name, error)) ||
+        !(server->cache = cache_open(service->state_folder, error)))
         return false;
     apply_config(server);
     server->registrar =

@@ -18,6 +18,7 @@ struct server {
     struct arrivals *arrivals;
     struct exports *exports;
     struct load *load;
+    struct cache *cache;
     struct absences *absences;
     struct worklist *ailing; /* versions to mend or repair */
     atomic_bool survey_wanted;

@@ -1,5 +1,6 @@
 #include "clientd/grid/config_text.h"
 
+#include "common/base/config_tree.h"
 #include "common/base/ini_text.h"
 
 #include <stdio.h>
@@ -26,7 +27,10 @@ static void write_member(FILE *out, const struct member *member, bool all)
     write_lines(out, &member->section, all);
 }
 
-/* A host's config names only the indexes, so that adding a server changes no other host's. */
+/*
+ * A host's config names only the indexes and the servers above it in the tree, so that adding a
+ * server changes no other host's.
+ */
 char *config_text_new(const struct config *inventory, const struct member *self)
 {
     char *text = NULL;
@@ -41,8 +45,12 @@ char *config_text_new(const struct config *inventory, const struct member *self)
     fprintf(out, "\n[self]\nname = %s\ncertificate = sheaf.crt\nkey = sheaf.key\nca = ca.crt\n",
             self->name);
     ARRAY_EACH(other, inventory->members) {
-        if (other != self && other->is_host && (!self->is_host || member_runs(other, DAEMON_RLSD)))
+        bool is_above = config_tree_is_above(inventory, other, self);
+        if (other != self && other->is_host &&
+            (!self->is_host || is_above || member_runs(other, DAEMON_RLSD)))
             write_member(out, other, false);
+        if (is_above && other->serverd.parent)
+            fprintf(out, "serverd.parent = %s\n", other->serverd.parent);
     }
     write_member(out, self, true);
     fclose(out);

@@ -1,5 +1,6 @@
 #include "common/base/config.h"
 
+#include "common/base/config_tree.h"
 #include "common/base/file.h"
 #include "common/base/ini_text.h"
 
@@ -119,7 +120,7 @@ static bool check(struct config *config, struct error *error)
     if (self_line && !config->self)
         return FAIL(error, STATUS_USAGE, "%s:%d: [self] must name a host or user of this file",
                     config->path, self_line);
-    return true;
+    return config_tree_check(config, error);
 }
 
 struct config *config_parse(const char *path, const char *bytes, size_t size, struct error *error)

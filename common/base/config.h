@@ -21,7 +21,16 @@ enum user_role {
     USER_ADMIN,
 };
 
+enum replication {
+    REPLICATION_NONE,
+    REPLICATION_CASCADING,
+    REPLICATION_FAST_SPREAD,
+    REPLICATION_STATIC_DT,
+    REPLICATION_DYNAMIC_DT,
+};
+
 extern const char *const daemon_kind_names[];
+extern const char *const replication_names[];
 extern const char *const user_role_names[];
 
 /* A key as it was written. */
@@ -48,6 +57,7 @@ struct member {
     const char *site;
 
     unsigned role; /* enum user_role */
+    const char *home;
 
     const char *address;
     uint64_t port;
@@ -69,6 +79,10 @@ struct member {
         uint64_t scrub_rate;
         uint64_t scrub_every_us;
         struct words exports; /* each may list several */
+        const char *parent;
+        unsigned replication; /* enum replication */
+        struct words thresholds;
+        uint64_t capacity;
     } serverd;
 };
 

@@ -3,6 +3,8 @@
 
 const char *const daemon_kind_names[] = {"rlsd", "coallocd", "serverd", NULL};
 const char *const user_role_names[] = {"reader", "writer", "admin", NULL};
+const char *const replication_names[] = {"none",      "cascading",  "fast-spread",
+                                         "static-dt", "dynamic-dt", NULL};
 
 #define GRID(field) offsetof(struct config, field)
 #define MEMBER(field) offsetof(struct member, field)
@@ -31,6 +33,8 @@ const struct setting config_user_keys[] = {
      .choices = user_role_names},
     {"site", SETTING_LABEL, MEMBER(site), "The site whose daemons the user asks first",
      .fallback = "main"},
+    {"home", SETTING_LABEL, MEMBER(home),
+     "The user's nearest server, where downloads count as requests"},
     {0},
 };
 
@@ -79,5 +83,13 @@ const struct setting config_host_keys[] = {
     {"serverd.export", SETTING_REPEATED, MEMBER(serverd.exports),
      "Folders from under which 'sheaf add' may publish files; may be repeated",
      .placeholder = "PATH,PATH"},
+    {"serverd.parent", SETTING_LABEL, MEMBER(serverd.parent),
+     "The server above this one in the tree that requests climb"},
+    {"serverd.replication", SETTING_CHOICE, MEMBER(serverd.replication),
+     "When demand makes cached copies", .fallback = "none", .choices = replication_names},
+    {"serverd.thresholds", SETTING_LIST, MEMBER(serverd.thresholds),
+     "How many requests make a copy, for each depth from 1; they never rise", .placeholder = "N,N"},
+    {"serverd.capacity", SETTING_SIZE, MEMBER(serverd.capacity),
+     "The most that the server holds in cached copies", .fallback = "100GiB"},
     {0},
 };
