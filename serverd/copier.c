@@ -55,7 +55,7 @@ static bool on_prepare(void *context, const struct record *record, const struct 
         return false;
     if (copy->progress)
         copy->progress->total_bytes = copy->fetched_bytes + rangeset_bytes(wanted);
-    return store_check_room(store, rangeset_bytes(wanted), error);
+    return copy->purpose == COPY_TO_MEND || store_check_room(store, rangeset_bytes(wanted), error);
 }
 
 static bool on_write(void *context, struct block block, const uint8_t *data, struct error *error)
@@ -118,6 +118,8 @@ static bool download_once(struct copy *copy, struct error *error)
         return false;
 
     intake.packer = packer_new(server->store, server->keep_unfinished_us);
+    if (copy->purpose == COPY_TO_MEND)
+        packer_waive_quota(intake.packer);
     struct download *download = download_new(&request);
     bool ok = download_run(download, error);
     if (ok || error->status != STATUS_DISK)

@@ -23,6 +23,7 @@ struct packed {
 struct packer {
     struct store *store;
     uint64_t keep_us;
+    bool waives_quota;
     uint64_t pack;
     int fd; /* -1 between packs */
     uint64_t bytes;
@@ -37,6 +38,11 @@ struct packer *packer_new(struct store *store, uint64_t keep_us)
     struct packer *packer = NEW(struct packer);
     *packer = (struct packer){.store = store, .keep_us = keep_us, .fd = -1};
     return packer;
+}
+
+void packer_waive_quota(struct packer *packer)
+{
+    packer->waives_quota = true;
 }
 
 /* `indexed_bytes` of it are blocks that the store did not have. */
@@ -79,7 +85,7 @@ bool packer_add(struct packer *packer, const struct digest *hashes, const uint32
     size_t size = 0;
     for (size_t i = 0; i < count; i++)
         size += sizes[i];
-    if (!store_check_room(packer->store, size, error))
+    if (!packer->waives_quota && !store_check_room(packer->store, size, error))
         return false;
     if (packer->fd < 0) {
         packer->pack = ++packer->store->last_pack;

@@ -11,6 +11,9 @@ struct packer;
 /* Blocks that no version has come to use after `keep_us` are swept. */
 struct packer *packer_new(struct store *store, uint64_t keep_us);
 
+/* For blocks that replace damaged ones, which a full server must be able to take too. */
+void packer_waive_quota(struct packer *packer);
+
 /* Drops what is not yet flushed. */
 void packer_free(struct packer *packer);
 

@@ -2,12 +2,14 @@
 
 #include "common/base/log.h"
 #include "common/base/units.h"
+#include "serverd/arrivals.h"
 #include "serverd/cache/cache.h"
 #include "serverd/cache/counts.h"
 #include "serverd/copier.h"
 #include "serverd/custody.h"
 #include "serverd/inquiry.h"
 #include "serverd/shelf.h"
+#include "serverd/sweep.h"
 
 struct contents {
     struct key_list keys; /* each copy's `key` is an index into these */
@@ -24,6 +26,8 @@ static void contents_clear(struct contents *contents)
 static bool list_contents(struct server *server, struct contents *contents, struct error *error)
 {
     struct database *database = server->store->reader;
+    ARRAY_RESERVE(contents->copies, 1);
+    ARRAY_RESERVE(contents->keys, 1);
     database_begin(database);
     database_rows rows = DATABASE_QUERY(
         database, "SELECT key, cached_bytes, cached_at FROM versions WHERE cached_bytes > 0");
@@ -74,7 +78,8 @@ static bool choose_victims(struct server *server, struct contents *contents, uin
             return true;
         copies[safe].pinned = true;
     }
-    return FAIL(error, STATUS_DISK, "what fills the cache is being read, or is the last copy");
+    return FAIL(error, STATUS_DISK,
+                "evicting all that is neither being read nor a last copy would free too little");
 }
 
 static bool evict(struct server *server, const struct digest *key, struct error *error)
@@ -98,6 +103,8 @@ static bool make_room(struct server *server, const struct digest *newcomer, uint
     AUTO(contents_clear) struct contents contents = {0};
     if (!store_check_open(server->store, error) || !list_contents(server, &contents, error))
         return false;
+    /* The cache ends at its capacity, or sooner if the disk or the quota does. */
+    capacity = MIN(capacity, contents.bytes + store_free_bytes(server->store));
     if (contents.bytes + bytes <= capacity)
         return true;
     ARRAY_EACH(copy, contents.copies)
@@ -106,7 +113,7 @@ static bool make_room(struct server *server, const struct digest *newcomer, uint
     bool ok = choose_victims(server, &contents, contents.bytes + bytes - capacity, &count, error);
     for (size_t i = 0; ok && i < count; i++)
         ok = evict(server, &contents.keys.items[contents.copies.items[i].key], error);
-    return ok;
+    return ok && sweep_run(server->store, arrivals_oldest_us(server->arrivals), error);
 }
 
 static bool fill(struct server *server, const struct chore *chore, struct error *error)

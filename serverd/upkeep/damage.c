@@ -19,12 +19,13 @@ bool damage_record(struct server *server, const struct digest *key, struct range
         return error->status == STATUS_NOT_FOUND;
     registrar_notify(server->registrar, key);
 
+    /* Readers report a changed file block by block, and only the first is worth a line. */
     struct digest_text id = digest_short(&held.record.id);
     if (rangeset_bytes(damaged) < rangeset_bytes(&before))
         log_info("%s of %s@%s are sound again",
                  units_size(rangeset_bytes(&before) - rangeset_bytes(damaged)).text,
                  held.record.name, id.text);
-    else
+    else if (rangeset_is_empty(&held.holding.damaged) || within.end == RANGE_ALL.end)
         log_error("%s of %s@%s are %s, and no longer offered",
                   units_size(rangeset_bytes(damaged)).text, held.record.name, id.text,
                   held.holding.in_place ? "not as they were added" : "damaged");
