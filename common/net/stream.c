@@ -1,6 +1,7 @@
 #include "common/net/stream.h"
 
 #include "common/base/clock.h"
+#include "common/net/congestion.h"
 #include "common/net/tcp.h"
 #include "proto/link.pb-c.h"
 
@@ -23,6 +24,8 @@ struct stream {
     uint64_t patience_us;
     uint64_t waited_us;
     uint64_t next_call;
+    uint64_t awaited_bytes; /* as the socket was last told */
+    struct congestion congestion;
 };
 
 static bool name_failure(const struct stream *stream, struct error *error)
@@ -49,12 +52,22 @@ static int await(struct stream *stream, short events, struct error *error)
     return watched[0].revents;
 }
 
+/* Waking for each packet of a slow link would cost more than decrypting and hashing it. */
+static bool await_input(struct stream *stream, uint64_t bytes, struct error *error)
+{
+    bytes = CLAMP(bytes, 1, SEND_BATCH_BYTES);
+    if (bytes != stream->awaited_bytes)
+        tcp_await_bytes(wire_socket(stream->wire), bytes);
+    stream->awaited_bytes = bytes;
+    return await(stream, POLLIN, error);
+}
+
 static bool receive_any(struct stream *stream, struct arena *arena, struct frame *frame,
                         struct error *error)
 {
     enum wire_result result;
     while ((result = wire_get(stream->wire, arena, frame, error)) == WIRE_WAIT &&
-           await(stream, POLLIN, error))
+           await_input(stream, 1, error))
         continue;
     if (result == WIRE_DONE && !frame->answers && frame_is(frame, &sheaf__failure__descriptor))
         return frame_open(frame, &sheaf__done__descriptor, arena, error) != NULL;
@@ -103,8 +116,8 @@ void stream_refuse(struct stream *stream, uint64_t call, const struct error *fai
 struct stream *stream_adopt(struct wire *wire, const struct halt *halt)
 {
     struct stream *stream = NEW(struct stream);
-    *stream =
-        (struct stream){wire, halt, .patience_us = USUAL_PATIENCE_US, .next_call = FIRST_CALL};
+    *stream = (struct stream){wire, halt, .patience_us = USUAL_PATIENCE_US, .next_call = FIRST_CALL,
+                              .awaited_bytes = 1};
     wire_widen(wire);
     return stream;
 }
@@ -166,6 +179,8 @@ uint64_t stream_waited_us(const struct stream *stream)
 bool stream_send(struct stream *stream, const ProtobufCMessage *message, const void *data,
                  size_t size, struct error *error)
 {
+    if (size > 0)
+        congestion_review(&stream->congestion, wire_socket(stream->wire));
     wire_put(stream->wire, message, 0, 0);
     size_t sent = 0;
     do {
@@ -197,10 +212,12 @@ bool stream_receive(struct stream *stream, struct arena *arena, struct frame *fr
 
 bool stream_read(struct stream *stream, void *buffer, size_t size, struct error *error)
 {
+    struct wire *wire = stream->wire;
+    uint64_t goal = wire_received_bytes(wire) + wire_bytes_to_come(wire, size);
     size_t done = 0;
     enum wire_result result;
-    while ((result = wire_get_bytes(stream->wire, buffer, size, &done, error)) == WIRE_WAIT &&
-           await(stream, POLLIN, error))
+    while ((result = wire_get_bytes(wire, buffer, size, &done, error)) == WIRE_WAIT &&
+           await_input(stream, goal - MIN(goal, wire_received_bytes(wire)), error))
         continue;
     return result == WIRE_DONE || name_failure(stream, error);
 }
@@ -232,7 +249,7 @@ static void hang_up(struct stream *stream, const ProtobufCMessage *reason)
     stream->patience_us = SECOND_US;
     stream_send(stream, reason, NULL, 0, &ignored);
     shutdown(fd, SHUT_WR);
-    while (clock_now_us() < deadline_us && await(stream, POLLIN, &ignored) &&
+    while (clock_now_us() < deadline_us && await_input(stream, 1, &ignored) &&
            recv(fd, dropped, sizeof dropped, 0) > 0)
         continue;
 }

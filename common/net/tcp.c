@@ -179,6 +179,11 @@ void tcp_limit_unsent(int fd, uint64_t bytes)
     set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, (int)MIN(bytes, INT32_MAX));
 }
 
+void tcp_await_bytes(int fd, uint64_t bytes)
+{
+    set_option(fd, SOL_SOCKET, SO_RCVLOWAT, (int)MIN(bytes, INT32_MAX));
+}
+
 uint64_t tcp_round_trip_us(int fd)
 {
     struct tcp_info info = {0};

@@ -24,4 +24,7 @@ bool tcp_is_local(const char *host);
 /* Keeps the bytes that wait unsent in the kernel, where nothing can recall them, under a limit. */
 void tcp_limit_unsent(int fd, uint64_t bytes);
 
+/* Makes the socket poll readable only once this many bytes have come, or it has failed. */
+void tcp_await_bytes(int fd, uint64_t bytes);
+
 uint64_t tcp_round_trip_us(int fd);

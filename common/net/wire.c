@@ -11,6 +11,7 @@
 
 #define NARROW_BYTES (8 * KIB)
 #define WIDE_BYTES (256 * KIB)
+#define RECORD_OVERHEAD_BYTES (5 + 1 + 16) /* a header, a type and a tag */
 
 struct buffer {
     uint8_t *items;
@@ -30,6 +31,7 @@ struct wire {
     int socket_errno;
     bool at_end;
     size_t batch_bytes;
+    uint64_t received_bytes;
     struct buffer incoming;
     struct buffer outgoing;
 
@@ -71,6 +73,7 @@ static bool refill(struct wire *wire)
     ssize_t got = recv(wire->fd, incoming->items, wire->batch_bytes, 0);
     incoming->taken = 0;
     incoming->count = (size_t)MAX(got, 0);
+    wire->received_bytes += incoming->count;
     wire->at_end = got == 0;
     if (got < 0 && errno != EAGAIN && errno != EINTR)
         wire->socket_errno = errno;
@@ -313,6 +316,18 @@ enum wire_result wire_get(struct wire *wire, struct arena *arena, struct frame *
         return result;
     wire->greeted = check_hello(frame, arena, error);
     return wire->greeted ? get_frame(wire, arena, frame, error) : WIRE_FAILED;
+}
+
+size_t wire_bytes_to_come(const struct wire *wire, size_t size)
+{
+    size_t plain = size - MIN(size, (size_t)SSL_pending(wire->session));
+    size_t sealed = plain + howmany(plain, SSL3_RT_MAX_PLAIN_LENGTH) * RECORD_OVERHEAD_BYTES;
+    return sealed - MIN(sealed, wire->incoming.count - wire->incoming.taken);
+}
+
+uint64_t wire_received_bytes(const struct wire *wire)
+{
+    return wire->received_bytes;
 }
 
 bool wire_is_mid_frame(const struct wire *wire)

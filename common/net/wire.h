@@ -50,5 +50,11 @@ enum wire_result wire_get(struct wire *wire, struct arena *arena, struct frame *
 enum wire_result wire_get_bytes(struct wire *wire, void *buffer, size_t size, size_t *done,
                                 struct error *error);
 
+/* Between frames: the least that must still come from the socket, to read `size` raw bytes. */
+size_t wire_bytes_to_come(const struct wire *wire, size_t size);
+
+/* Counts what has been taken from the socket. */
+uint64_t wire_received_bytes(const struct wire *wire);
+
 /* Whether a frame has begun to arrive and not yet ended. */
 bool wire_is_mid_frame(const struct wire *wire);
