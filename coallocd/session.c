@@ -94,6 +94,7 @@ static bool begin_steering(struct session *session, const Sheaf__Located *locate
 
     Sheaf__Plan *plan = REQUEST_REPLY(request, sheaf__plan);
     plan->record = located->record;
+    plan->warning = located->warning;
     describe(session, plan, &request->arena);
     timer_after(session->relocation, RELOCATE_US);
     log_info("%s gets %s@%s with %s", request->caller.name, record->name,
