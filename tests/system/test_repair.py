@@ -153,3 +153,23 @@ def test_a_last_copy_is_kept_however_bad_it_looks(start_grid, folder, rng):
     grid.sheaf("audit", "--deep")
     grid.sheaf("get", "data")
     assert_same(source, grid.folder / "data")
+
+
+def test_copies_repairs_and_removals_cross_sites(new_grid, folder, rng):
+    grid = new_grid()
+    grid.keys["repair-after"] = "1s"
+    for site in ("main", "north", "south"):
+        grid.add(f"{site}-hub", "rlsd, coallocd", {"site": site})
+        grid.add(site, "serverd", {"site": site})
+    source = write_random(folder / "source", 3 * MIB, rng)
+    grid.up().sheaf("put", source, "data", "--servers", "main")
+    grid.sheaf("replicate", "data", "--to", "north")
+    grid.kill("main")
+    wait_for_holders(grid, "data", {"north", "south"})
+    grid.sheaf("get", "data")
+    assert_same(source, grid.folder / "data")
+
+    grid.sheaf("rm", "data")
+    grid.start("main")
+    for server in ("main", "north", "south"):
+        wait_until_empty(grid, server)
