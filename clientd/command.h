@@ -42,6 +42,7 @@ extern const struct command command_rm;
 extern const struct command command_audit;
 extern const struct command command_drain;
 extern const struct command command_status;
+extern const struct command command_ring;
 extern const struct command command_grid_init;
 extern const struct command command_grid_up;
 extern const struct command command_grid_down;

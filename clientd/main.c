@@ -7,9 +7,10 @@
 #include <stdio.h>
 
 static const struct command *const commands[] = {
-    &command_get,   &command_put,    &command_ls,        &command_info,    &command_verify,
-    &command_bench, &command_add,    &command_replicate, &command_rm,      &command_audit,
-    &command_drain, &command_status, &command_grid_init, &command_grid_up, &command_grid_down,
+    &command_get,    &command_put,       &command_ls,      &command_info,
+    &command_verify, &command_bench,     &command_add,     &command_replicate,
+    &command_rm,     &command_audit,     &command_drain,   &command_status,
+    &command_ring,   &command_grid_init, &command_grid_up, &command_grid_down,
 };
 
 static const struct setting output_options[] = {

@@ -1,6 +1,7 @@
 #include "clientd/costs.h"
 #include "clientd/destination/destination.h"
 #include "clientd/fetching.h"
+#include "clientd/home.h"
 #include "clientd/output.h"
 #include "common/base/clock.h"
 #include "common/base/file.h"
@@ -149,6 +150,7 @@ static bool run(struct invocation *invocation, struct error *error)
         destination_new(outcome.path, options->only, invocation->halt);
     request.open.strategy = (char *)outcome.strategy;
     request.open.scope = options->scope;
+    home_consult(invocation, &request.open);
     request.timeout_us = MAX(options->timeout_us, SECOND_US);
     request.sink = destination_sink(destination);
 
