@@ -5,6 +5,8 @@
 #include "common/base/file.h"
 #include "common/base/log.h"
 
+#include <strings.h>
+
 struct options {
     const char *output;
 };
@@ -27,6 +29,22 @@ static bool check_daemons(const struct config *inventory, struct error *error)
     for (enum daemon_kind kind = 0; kind < DAEMON_KIND_COUNT; kind++) {
         if (!(daemons & 1U << kind))
             log_warning("no host runs %s, which downloads need", daemon_kind_names[kind]);
+    }
+    return true;
+}
+
+/* Two sites that differ only in letter case are one site, mistyped. */
+static bool check_sites(const struct config *inventory, struct error *error)
+{
+    ARRAY_EACH(member, inventory->members) {
+        for (const struct member *other = inventory->members.items; other < member; other++) {
+            if (strcasecmp(member->site, other->site) == 0 &&
+                !text_equal(member->site, other->site))
+                return FAIL(error, STATUS_USAGE,
+                            "%s:%d: %s is at the site '%s', and %s at '%s'; spell them alike",
+                            inventory->path, member->section.line_number, member->name,
+                            member->site, other->name, other->site);
+        }
     }
     return true;
 }
@@ -75,7 +93,7 @@ static bool run(struct invocation *invocation, struct error *error)
     struct config *inventory = config_load_inventory(invocation->operands.items[0], error);
     struct authority *authority = NULL;
     json_auto_t *members = json_array();
-    bool ok = inventory && check_daemons(inventory, error) &&
+    bool ok = inventory && check_daemons(inventory, error) && check_sites(inventory, error) &&
               (authority = authority_open(path_resolve(&invocation->arena, root, "ca"),
                                           inventory->grid.name, error));
     for (size_t i = 0; ok && i < inventory->members.count; i++)

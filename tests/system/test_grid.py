@@ -69,6 +69,13 @@ def test_a_wrong_line_is_named_and_nothing_is_made(new_grid):
     assert not (grid.folder / "other").exists()
 
 
+def test_a_site_spelled_two_ways_is_refused(new_grid):
+    grid = small_grid(new_grid)
+    grid.members["s1"].keys["site"] = "Main"
+    result = grid.sheaf("grid", "init", grid.write_inventory(), "-o", "grid", expect=2)
+    assert "s1 is at the site 'Main', and ops at 'main'" in result.stderr
+
+
 def test_check_config_and_a_config_for_another_daemon(new_grid):
     grid = small_grid(new_grid)
     assert run_daemon("rlsd", "--check-config", "--config", grid.config("hub")).returncode == 0
