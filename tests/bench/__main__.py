@@ -2,11 +2,13 @@
 
 import argparse
 import json
+import signal
+import statistics
 import sys
 from functools import partial
 from typing import Callable
 
-from tests.bench import scale
+from tests.bench import chart, index_scale, scale
 from tests.bench.race import Result, race
 from tests.bench.scenarios import HEADLINE, OTHER_NETWORKS
 from tests.bench.testbed import DISK
@@ -39,6 +41,7 @@ def main() -> None:
         scenario.name: partial(race, scenario, options.runs, not options.no_peers)
         for scenario in HEADLINE + OTHER_NETWORKS}
     jobs |= {name: partial(row, options.runs) for name, row in scale.ROWS.items()}
+    jobs["many-names"] = partial(index_scale.many_names, options.runs)
     chosen: list[str] = [] if options.scenario else list(jobs)
     for word in options.scenario.split(",") if options.scenario else []:
         matches = [word] if word in jobs else [name for name in jobs if name.startswith(word)]
@@ -48,12 +51,19 @@ def main() -> None:
     if not namespaces_work():
         parser.error("the testbed is made of network namespaces, which need root")
 
-    results = []
-    for name in chosen:
-        results.append(jobs[name]())
-        print_result(results[-1])
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the testbed is taken down
     DISK.mkdir(exist_ok=True)
-    (DISK / "results.json").write_text(json.dumps(results, indent=1) + "\n")
+    results = {}
+    for name in chosen:
+        results[name] = jobs[name]()
+        print_result(results[name])
+        (DISK / "results.json").write_text(json.dumps([*results.values()], indent=1) + "\n")
+
+    ratios = [result["figure"] for name, result in results.items() if name.startswith("random")]
+    if len(ratios) > 1:
+        print(f"random: {statistics.mean(ratios):.3f} on average; target ≤ 1.05 × the limit")
+    if all(scenario.name in results for scenario in HEADLINE) and not options.no_peers:
+        chart.draw([results[scenario.name] for scenario in HEADLINE])
     print(f"The runs are in {DISK / 'results.json'}")
 
 

@@ -18,6 +18,7 @@ from tests.bench.race import Result, is_identical, make_data
 from tests.bench.scenarios import Scenario, bytes_per_second
 from tests.bench.testbed import Testbed, peak_memory
 from tests.support.files import GIB, KIB, MIB
+from tests.support.grid import BUILD
 
 Details = dict[str, float]
 
@@ -141,7 +142,16 @@ def put_speed(runs: int) -> Result:
                  "× the time of get, for one copy of 2 GiB", details)
 
 
+def scheduler(runs: int) -> Result:
+    sizes = json.loads(subprocess.check_output([BUILD / "tests/papers/scheduler_scale"]))
+    assert all(size["finished"] for size in sizes.values())
+    return judge("scheduler", 100 * sizes["full"]["deciding_fraction"], 1,
+                 "% of the transfer's time, for 1,000 servers and 1,000,000 blocks",
+                 {f"{key}, {name}": size[key] for name, size in sizes.items()
+                  for key in ("deciding_seconds", "transfer_seconds", "peak_kibibytes")})
+
+
 ROWS: dict[str, Callable[[int], Result]] = {
     "huge-file": huge_file, "many-files": many_files, "many-clients": many_clients,
-    "tiny-file": tiny_file, "put": put_speed,
+    "tiny-file": tiny_file, "put": put_speed, "scheduler": scheduler,
 }
