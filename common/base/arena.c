@@ -41,16 +41,13 @@ char *arena_text(struct arena *arena, const char *text)
 
 char *arena_format(struct arena *arena, const char *format, ...)
 {
+    AUTO_FREE char *text = NULL;
     va_list arguments;
     va_start(arguments, format);
-    size_t size = (size_t)vsnprintf(NULL, 0, format, arguments) + 1;
+    if (vasprintf(&text, format, arguments) < 0)
+        abort();
     va_end(arguments);
-
-    char *text = arena_allocate(arena, size);
-    va_start(arguments, format);
-    vsnprintf(text, size, format, arguments);
-    va_end(arguments);
-    return text;
+    return arena_text(arena, text);
 }
 
 void arena_clear(struct arena *arena)

@@ -6,6 +6,9 @@
 
 #define TICK_US (100 * MILLISECOND_US)
 
+/* News that comes sooner than this after a report waits, to share the next with other news. */
+#define REPORT_PAUSE_US (2 * MILLISECOND_US)
+
 /* Outages shorter than this, such as an index that is still starting, are not worth a word. */
 #define QUIET_OUTAGE_US (3 * SECOND_US)
 
@@ -16,6 +19,8 @@ struct download {
     struct intake intake;
     struct ledger ledger;
     struct timer *ticker;
+    struct timer *report_timer;
+    uint64_t reported_us;
 
     bool want_sent; /* to the present co-allocator */
     uint64_t started_us;
@@ -61,6 +66,7 @@ static void pass_on_news(void *context)
     const struct download_observer *observer = &download->request.observer;
     struct news_list list = outbox_take(download->intake.outbox);
     uint64_t now_us = download->ended_us ? download->ended_us : clock_now_us();
+    download->reported_us = now_us;
     size_t kept = 0;
     ARRAY_EACH(news, list) {
         if (observer->on_news)
@@ -75,6 +81,16 @@ static void pass_on_news(void *context)
     if (!liaison_outage(download->liaison))
         liaison_report(download->liaison, list.items, kept);
     free(list.items);
+}
+
+static void on_news(void *context)
+{
+    struct download *download = context;
+    uint64_t since_us = clock_now_us() - download->reported_us;
+    if (since_us >= REPORT_PAUSE_US)
+        pass_on_news(download);
+    else
+        timer_after(download->report_timer, REPORT_PAUSE_US - since_us);
 }
 
 static void send_want(struct download *download)
@@ -211,11 +227,12 @@ bool download_run(struct download *download, struct error *error)
                                        download,
                                        &request->sink,
                                        .transfer = request->open.transfer,
-                                       .outbox = outbox_new(loop, pass_on_news, download)};
+                                       .outbox = outbox_new(loop, on_news, download)};
     download->liaison = liaison_new(
         &download->network, &request->coallocators, &request->open,
         &(struct liaison_listener){on_plan, on_outage, on_warning, on_failure, download});
     download->ticker = timer_new(loop, on_tick, download);
+    download->report_timer = timer_new(loop, pass_on_news, download);
     download->progress_at_us = clock_now_us();
     timer_every(download->ticker, TICK_US);
     loop_run(loop);
@@ -223,6 +240,7 @@ bool download_run(struct download *download, struct error *error)
     liaison_hang_up(download->liaison);
     intake_stop(&download->intake);
     loop_drain(loop);
+    pass_on_news(download);
     *error = download->outcome;
     return error->status == STATUS_OK;
 }
@@ -258,6 +276,7 @@ void download_free(struct download *download)
     outbox_free(download->intake.outbox);
     liaison_free(download->liaison);
     timer_free(download->ticker);
+    timer_free(download->report_timer);
     loop_free(download->network.loop);
     free(download);
 }

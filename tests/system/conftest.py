@@ -1,10 +1,14 @@
 import os
 import random
+import signal
 import subprocess
 
 import pytest
 
 from tests.support.loopback import LoopbackGrid
+
+# As on Ctrl-C, so that fixtures end their daemons and remove their namespaces.
+signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 @pytest.fixture
