@@ -1,17 +1,19 @@
 #include "clientd/home.h"
 
-#include "common/base/clock.h"
 #include "common/base/log.h"
 #include "common/net/task_call.h"
 #include "proto/replica.pb-c.h"
 
-#define PATIENCE_US (1500 * MILLISECOND_US)
+struct deadline {
+    struct halt halt;
+    uint64_t after_us;
+};
 
 static void *raise_in_time(void *context)
 {
-    struct halt *deadline = context;
-    halt_sleep(deadline, PATIENCE_US, &(struct error){0});
-    halt_raise(deadline);
+    struct deadline *deadline = context;
+    halt_sleep(&deadline->halt, deadline->after_us, &(struct error){0});
+    halt_raise(&deadline->halt);
     return NULL;
 }
 
@@ -21,14 +23,15 @@ static const Sheaf__Supply *ask(struct invocation *invocation, const struct endp
     Sheaf__Demand demand = SHEAF__DEMAND__INIT;
     demand.selector = selector;
     const Sheaf__Supply *supply = NULL;
-    AUTO(halt_clear) struct halt deadline = {.fd = -1};
+    struct deadline deadline = {.after_us = invocation->config->self->home_timeout_us};
     pthread_t timer;
-    if (halt_init(&deadline, error) && thread_start(&timer, raise_in_time, &deadline, error)) {
-        supply = task_call(&(struct task_call){invocation->tls, home, &deadline}, &demand.base,
+    if (halt_init(&deadline.halt, error) && thread_start(&timer, raise_in_time, &deadline, error)) {
+        supply = task_call(&(struct task_call){invocation->tls, home, &deadline.halt}, &demand.base,
                            &sheaf__supply__descriptor, &invocation->arena, error);
-        halt_raise(&deadline);
+        halt_raise(&deadline.halt);
         pthread_join(timer, NULL);
     }
+    halt_clear(&deadline.halt);
     return supply;
 }
 

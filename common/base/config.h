@@ -58,6 +58,7 @@ struct member {
 
     unsigned role; /* enum user_role */
     const char *home;
+    uint64_t home_timeout_us;
 
     const char *address;
     uint64_t port;

@@ -35,6 +35,8 @@ const struct setting config_user_keys[] = {
      .fallback = "main"},
     {"home", SETTING_LABEL, MEMBER(home),
      "The user's nearest server, where downloads count as requests"},
+    {"home-timeout", SETTING_DURATION, MEMBER(home_timeout_us),
+     "How long a download waits for the home server to name a holder", .fallback = "1500ms"},
     {0},
 };
 

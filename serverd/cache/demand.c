@@ -50,7 +50,9 @@ static const Sheaf__Supply *ask_parent(const struct climb *climb)
     demand.selector = climb->selector;
     demand.depth = (uint32_t)climb->policy.depth;
     demand.spread = climb->visit.request.spread;
-    struct task_call call = {task->server->service->network.tls, &climb->parent, &task->halt};
+    /* The request counts all the way up, even if the user has stopped waiting for the answer. */
+    struct task_call call = {task->server->service->network.tls, &climb->parent,
+                             &task->server->halt};
     struct error error;
     const Sheaf__Supply *supply =
         task_call(&call, &demand.base, &sheaf__supply__descriptor, &task->arena, &error);
