@@ -91,7 +91,10 @@ static bool plan_is_stale(const struct automatic *self, const struct board_serve
            clock_seconds(age_us) > PLAN_LIFE_FRACTION * flow_plan_end_seconds(self->plan);
 }
 
-/* A server that has slowed keeps a window's worth, rounded up to a piece, and loses the rest. */
+/*
+ * A server that has slowed keeps a window's worth, rounded up to a piece, and loses the rest. What
+ * it alone holds stays: it would only get that back, and send twice what was already on its way.
+ */
 static void trim_queue(struct automatic *self, struct board_server *server, uint64_t window)
 {
     struct board *board = self->board;
@@ -103,9 +106,10 @@ static void trim_queue(struct automatic *self, struct board_server *server, uint
             return;
         if (ahead < window)
             last.begin = board_piece_at(board, last.begin).end;
-        if (range_is_empty(last))
+        const struct board_fragment *fragment = board_fragment_at(board, last.end - 1);
+        if (range_is_empty(last) || fragment->holders.count < 2)
             return;
-        board_revoke(board, server, last);
+        board_revoke(board, server, range_overlap(last, fragment->range));
     }
 }
 
