@@ -23,6 +23,16 @@ bool fetching_request(struct download_request *request, struct invocation *invoc
     return request->open.selector != NULL;
 }
 
+/* With the parts of unfinished blocks, or a slow download would seem to stall between them. */
+static uint64_t arrived_bytes(const struct download_status *status)
+{
+    uint64_t wasted = status->totals.duplicate_bytes;
+    ARRAY_EACH(server, *status->servers)
+        wasted += rangeset_bytes(&server->bad);
+    return CLAMP(status->fetched_bytes - MIN(wasted, status->fetched_bytes),
+                 status->totals.written_bytes, status->totals.wanted_bytes);
+}
+
 static void on_progress(void *context, const struct download_status *status)
 {
     static const char *const activities[] = {
@@ -32,7 +42,7 @@ static void on_progress(void *context, const struct download_status *status)
         [DOWNLOAD_RECEIVING] = "receiving",
     };
     AUTO_FREE struct progress_row *rows = NEW_ARRAY(struct progress_row, status->servers->count);
-    struct progress_view view = {activities[status->phase], status->totals.written_bytes,
+    struct progress_view view = {activities[status->phase], arrived_bytes(status),
                                  status->totals.wanted_bytes, rows};
     ARRAY_EACH(server, *status->servers) {
         const char *note = server->lost ? "down" : server->bad_blocks > 0 ? "sent bad data" : NULL;

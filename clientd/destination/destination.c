@@ -96,7 +96,8 @@ static const char *resolve_path(struct destination *destination, const struct re
     const char *given = destination->given_path;
     struct stat status;
     bool exists = stat(given, &status) == 0;
-    if (exists && !(is_folder ? S_ISDIR(status.st_mode) : S_ISREG(status.st_mode))) {
+    if (exists ? !(is_folder ? S_ISDIR(status.st_mode) : S_ISREG(status.st_mode))
+               : !is_folder && !*path_leaf(given)) {
         error_set(error, STATUS_DISK,
                   "%s is a %s, and %s is not; choose another destination with -o", record->name,
                   is_folder ? "folder" : "file", given);
@@ -227,6 +228,21 @@ static bool find_wanted(struct destination *destination, struct rangeset *wanted
     return tree_visit_good(&old, manifest, &in_old, reuse_block, &reuse, halt, error);
 }
 
+/* Entries with the name of a workspace inside the destination would be removed along with it. */
+static bool check_no_clash(const struct layout *layout, struct error *error)
+{
+    for (size_t i = 0; layout->workspace.inside && i < layout->manifest->entries.count; i++) {
+        if (layout->standings[i] != STANDING_SKIPPED &&
+            text_equal(layout->manifest->entries.items[i].path, WORKSPACE_SUFFIX))
+            return FAIL(error, STATUS_DISK,
+                        "the dataset has a " WORKSPACE_SUFFIX
+                        ", where our work folder must be; get it into a new "
+                        "folder inside %s",
+                        layout->path);
+    }
+    return true;
+}
+
 static bool prepare(void *context, const struct record *record, const struct manifest *manifest,
                     struct rangeset *wanted, struct error *error)
 {
@@ -249,7 +265,7 @@ static bool prepare(void *context, const struct record *record, const struct man
     destination->prepared =
         layout->path &&
         workspace_open(&layout->workspace, layout->path, &destination->arena, error) &&
-        find_wanted(destination, wanted, error);
+        check_no_clash(layout, error) && find_wanted(destination, wanted, error);
     return destination->prepared;
 }
 
@@ -272,20 +288,5 @@ struct words destination_missing(const struct destination *destination, struct a
 
 bool destination_install(struct destination *destination, struct error *error)
 {
-    struct layout *layout = &destination->layout;
-    AUTO_ARENA arena = {0};
-    if (!destination->prepared)
-        return true;
-    if (!layout_install(layout, error))
-        return false;
-    if (destination_missing(destination, &arena).count > 0)
-        return true;
-    /* A workspace inside the destination changes its time by leaving. */
-    const struct entry *root = layout->manifest->entries.items;
-    bool inside = text_equal(path_parent(&arena, layout->workspace.path), layout->path);
-    if (!workspace_close(&layout->workspace, true, error))
-        return false;
-    if (inside)
-        utimensat(AT_FDCWD, layout->path, ENTRY_TIMES(root), 0);
-    return true;
+    return !destination->prepared || layout_install(&destination->layout, error);
 }

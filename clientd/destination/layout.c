@@ -41,7 +41,8 @@ static bool sync_tree(const struct layout *layout, const struct tree *tree, stru
            layout_cannot_write(layout, manifest->entries.items, error);
 }
 
-static bool set_metadata(const struct tree *tree, const struct entry *entry)
+/* `kept` are the bits of the present mode that stay. */
+static bool set_metadata(const struct tree *tree, const struct entry *entry, mode_t kept)
 {
     /* A folder's mode may forbid looking up "." in it, so the root goes by its own path. */
     int at = *entry->path ? tree->folder_fd : AT_FDCWD;
@@ -49,22 +50,23 @@ static bool set_metadata(const struct tree *tree, const struct entry *entry)
     struct stat status;
     if (fstatat(at, path, &status, AT_SYMLINK_NOFOLLOW) != 0)
         return false;
+    mode_t mode = entry->mode | (status.st_mode & kept);
     bool same_time = status.st_mtim.tv_sec == entry->modified.tv_sec &&
                      status.st_mtim.tv_nsec == entry->modified.tv_nsec;
     bool ok = (same_time || utimensat(at, path, ENTRY_TIMES(entry), AT_SYMLINK_NOFOLLOW) == 0) &&
-              (entry->type == ENTRY_LINK || (status.st_mode & 07777) == entry->mode ||
-               fchmodat(at, path, entry->mode, 0) == 0);
+              (entry->type == ENTRY_LINK || (status.st_mode & 07777) == mode ||
+               fchmodat(at, path, mode, 0) == 0);
     /* Someone else's folder, such as a shared scratch space, keeps its own mode and time. */
     return ok || (errno == EPERM && entry->type == ENTRY_FOLDER);
 }
 
-/* Backwards, so that a folder is closed to writing only after all that is in it. */
-static bool finish_folders(const struct layout *layout, const struct tree *tree, size_t first,
+/* All but the root. Backwards, so that a folder is closed only after all that is in it. */
+static bool finish_folders(const struct layout *layout, const struct tree *tree,
                            struct error *error)
 {
-    for (size_t i = layout->manifest->entries.count; i-- > first;) {
+    for (size_t i = layout->manifest->entries.count; i-- > 1;) {
         const struct entry *entry = &layout->manifest->entries.items[i];
-        if (is_ready(layout, i) && entry->type == ENTRY_FOLDER && !set_metadata(tree, entry))
+        if (is_ready(layout, i) && entry->type == ENTRY_FOLDER && !set_metadata(tree, entry, 0))
             return layout_cannot_write(layout, entry, error);
     }
     return true;
@@ -78,22 +80,21 @@ static bool stage_links(const struct layout *layout, struct error *error)
         if (is_ready(layout, i) && entry->type == ENTRY_LINK &&
             !(file_remove_tree(stage->folder_fd, entry->path) &&
               symlinkat(entry->target, stage->folder_fd, entry->path) == 0 &&
-              set_metadata(stage, entry)))
+              set_metadata(stage, entry, 0)))
             return layout_cannot_write(layout, entry, error);
     }
     return true;
 }
 
 /* A link or file that stands where the dataset has a folder is replaced, never followed. */
-static bool open_up_folder(int at, const char *path)
+static bool claim_folder(int at, const char *path)
 {
     struct stat status;
     if (fstatat(at, path, &status, AT_SYMLINK_NOFOLLOW) != 0)
         return errno == ENOENT && mkdirat(at, path, 0700) == 0;
     if (!S_ISDIR(status.st_mode))
         return unlinkat(at, path, 0) == 0 && mkdirat(at, path, 0700) == 0;
-    return faccessat(at, path, R_OK | W_OK | X_OK, 0) == 0 ||
-           fchmodat(at, path, (status.st_mode & 07777) | 0700, 0) == 0;
+    return file_open_up_folder(at, path);
 }
 
 /* A folder in the way goes only if it is empty: what is in it is not ours to remove. */
@@ -107,54 +108,84 @@ static bool move_entry(const struct tree *stage, const struct tree *target,
             renameat(stage->folder_fd, from, target->folder_fd, to) == 0);
 }
 
-static bool install_each(const struct layout *layout, struct error *error)
+static bool install_entry(const struct layout *layout, const struct tree *target, size_t index,
+                          struct error *error)
+{
+    const struct entry *entry = &layout->manifest->entries.items[index];
+    if (entry->type == ENTRY_FOLDER ? claim_folder(target->folder_fd, tree_path(target, entry))
+        : layout->standings[index] == STANDING_IN_PLACE ? set_metadata(target, entry, 0)
+                                                        : move_entry(&layout->stage, target, entry))
+        return true;
+    if (errno == ENOTEMPTY)
+        return FAIL(error, STATUS_DISK,
+                    "%s/%s is a folder with files in it, and the dataset has none there; move it "
+                    "away, and get again",
+                    layout->path, entry->path);
+    if (errno == EXDEV)
+        return FAIL(error, STATUS_DISK,
+                    "%s/%s is on another file system than %s, and a destination must be on one",
+                    layout->path, entry->path, layout->path);
+    return layout_cannot_write(layout, entry, error);
+}
+
+/* An entry that cannot take its place holds back only what is below it. The first is reported. */
+static bool install_entries(struct layout *layout, const struct tree *target, struct error *error)
+{
+    bool ok = true;
+    struct error later;
+    for (size_t i = 0; i < layout->manifest->entries.count; i++) {
+        bool orphan =
+            layout->standings[layout->manifest->entries.items[i].parent] == STANDING_SKIPPED;
+        if (is_ready(layout, i) &&
+            (orphan || !install_entry(layout, target, i, ok ? error : &later))) {
+            layout->standings[i] = STANDING_SKIPPED;
+            ok = false;
+        }
+    }
+    return finish_folders(layout, target, ok ? error : &later) &&
+           (!target->is_folder || sync_tree(layout, target, ok ? error : &later)) && ok;
+}
+
+static bool install_each(struct layout *layout, struct error *error)
 {
     const struct entry *root = layout->manifest->entries.items;
     if (!sync_tree(layout, &layout->stage, error))
         return false;
-    if (root->type == ENTRY_FOLDER && !open_up_folder(AT_FDCWD, layout->path))
+    if (root->type == ENTRY_FOLDER && !claim_folder(AT_FDCWD, layout->path))
         return layout_cannot_write(layout, root, error);
-
     AUTO(tree_close) struct tree target = tree_open(layout->path);
-    if (target.is_folder != (root->type == ENTRY_FOLDER))
-        return layout_cannot_write(layout, root, error);
-    for (size_t i = 0; i < layout->manifest->entries.count; i++) {
-        const struct entry *entry = &root[i];
-        if (!is_ready(layout, i))
-            continue;
-        bool ok = entry->type == ENTRY_FOLDER
-                      ? open_up_folder(target.folder_fd, tree_path(&target, entry))
-                  : layout->standings[i] == STANDING_IN_PLACE
-                      ? set_metadata(&target, entry)
-                      : move_entry(&layout->stage, &target, entry);
-        if (!ok)
-            return layout_cannot_write(layout, entry, error);
-    }
-    return finish_folders(layout, &target, 0, error) &&
-           (!target.is_folder || sync_tree(layout, &target, error));
+    return target.is_folder == (root->type == ENTRY_FOLDER)
+               ? install_entries(layout, &target, error)
+               : layout_cannot_write(layout, root, error);
 }
 
-/* A new, complete tree takes its name in one step. Its root must be writable to be moved. */
-static bool install_whole(const struct layout *layout, struct error *error)
+/* A new, complete tree takes its name in one step. */
+static bool install_whole(struct layout *layout, struct error *error)
 {
-    const struct entry *root = layout->manifest->entries.items;
-    if (!finish_folders(layout, &layout->stage, 1, error) ||
-        !sync_tree(layout, &layout->stage, error))
-        return false;
-    return (rename(layout->stage.root, layout->path) == 0 &&
-            set_metadata(&(struct tree){layout->path}, root)) ||
-           layout_cannot_write(layout, root, error);
+    return finish_folders(layout, &layout->stage, error) &&
+           sync_tree(layout, &layout->stage, error) &&
+           (rename(layout->stage.root, layout->path) == 0 ||
+            layout_cannot_write(layout, layout->manifest->entries.items, error));
 }
 
 bool layout_install(struct layout *layout, struct error *error)
 {
+    const struct entry *root = layout->manifest->entries.items;
     struct stat status;
-    bool whole = layout->workspace.fresh && lstat(layout->path, &status) != 0;
-    for (size_t i = 0; whole && i < layout->manifest->entries.count; i++)
-        whole = layout->blocks_left[i] == 0;
+    bool existed = lstat(layout->path, &status) == 0;
+    bool complete = true;
+    for (size_t i = 0; complete && i < layout->manifest->entries.count; i++)
+        complete = layout->blocks_left[i] == 0;
+    bool whole = complete && layout->workspace.fresh && !existed;
     if (!stage_links(layout, error) || !(whole ? install_whole : install_each)(layout, error))
         return false;
     AUTO_ARENA arena = {0};
-    return file_sync(AT_FDCWD, path_parent(&arena, layout->path)) || errno == EACCES ||
-           layout_cannot_write(layout, layout->manifest->entries.items, error);
+    if (!file_sync(AT_FDCWD, path_parent(&arena, layout->path)) && errno != EACCES)
+        return layout_cannot_write(layout, root, error);
+
+    /* The root comes last: it must be writable to be moved, or to be rid of a workspace. */
+    return (!complete || workspace_close(&layout->workspace, true, error)) &&
+           (root->type != ENTRY_FOLDER ||
+            set_metadata(&(struct tree){layout->path}, root, existed ? S_ISGID : 0) ||
+            layout_cannot_write(layout, root, error));
 }

@@ -19,7 +19,7 @@ struct layout {
     _Atomic uint32_t *blocks_left; /* for each entry */
 };
 
-/* Moves every complete entry to its final name, durably. */
+/* Moves every complete entry to its final name, durably. If all are, removes the workspace. */
 bool layout_install(struct layout *layout, struct error *error);
 
 /* For futimens and utimensat: sets the modification time alone. */

@@ -10,29 +10,33 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define SUFFIX ".sheaf-work"
 #define FORMAT_LABEL "sheaf work folder, format "
 #define FORMAT 1
 #define QUOTE(number) #number
 #define FORMAT_LINE(number) FORMAT_LABEL QUOTE(number) "\n"
 
-/* Beside the destination, unless files could not be renamed from there into it. */
-static const char *choose_path(const char *destination, struct arena *arena)
+/* Files could not be made beside it, or renamed from there, or would get the wrong group there. */
+static bool belongs_inside(const char *destination, const char *parent)
 {
-    const char *parent = path_parent(arena, destination);
     struct statx inner;
     struct statx outer;
-    if (statx(AT_FDCWD, destination, 0, STATX_TYPE | STATX_MNT_ID, &inner) == 0 &&
-        S_ISDIR(inner.stx_mode) && statx(AT_FDCWD, parent, 0, STATX_MNT_ID, &outer) == 0 &&
-        (inner.stx_mnt_id != outer.stx_mnt_id || inner.stx_dev_minor != outer.stx_dev_minor ||
-         access(parent, W_OK) != 0 || text_equal(parent, destination)))
-        return path_resolve(arena, destination, SUFFIX);
+    unsigned fields = STATX_TYPE | STATX_MODE | STATX_GID | STATX_MNT_ID;
+    if (statx(AT_FDCWD, destination, 0, fields, &inner) != 0 || !S_ISDIR(inner.stx_mode) ||
+        statx(AT_FDCWD, parent, 0, fields, &outer) != 0)
+        return false;
+    bool same_group = outer.stx_mode & S_ISGID && inner.stx_gid == outer.stx_gid;
+    return inner.stx_mnt_id != outer.stx_mnt_id || inner.stx_dev_minor != outer.stx_dev_minor ||
+           access(parent, W_OK) != 0 || text_equal(parent, destination) ||
+           (inner.stx_mode & S_ISGID && !same_group);
+}
 
+static const char *path_beside(const char *destination, struct arena *arena)
+{
     const char *leaf = path_leaf(destination);
     struct digest digest = digest_of(leaf, strlen(leaf));
-    if (strlen(leaf) + sizeof SUFFIX > NAME_MAX)
+    if (strlen(leaf) + sizeof WORKSPACE_SUFFIX > NAME_MAX)
         leaf = arena_text(arena, digest_hex(&digest).text);
-    return arena_format(arena, "%s/.%s" SUFFIX, parent, leaf);
+    return arena_format(arena, "%s/.%s" WORKSPACE_SUFFIX, path_parent(arena, destination), leaf);
 }
 
 /* In a folder that others can write, someone could have put a link or their own folder there. */
@@ -67,7 +71,11 @@ static bool check_format(int fd, const char *path, struct error *error)
 bool workspace_open(struct workspace *workspace, const char *destination, struct arena *arena,
                     struct error *error)
 {
-    const char *path = choose_path(destination, arena);
+    bool inside = belongs_inside(destination, path_parent(arena, destination));
+    if (inside && !file_open_up_folder(AT_FDCWD, destination))
+        return FAIL_ERRNO(error, STATUS_DISK, "cannot write in %s", destination);
+    const char *path = inside ? path_resolve(arena, destination, WORKSPACE_SUFFIX)
+                              : path_beside(destination, arena);
     const char *lock = path_resolve(arena, path, "lock");
     if (!make_folder(path, error))
         return false;
@@ -82,7 +90,7 @@ bool workspace_open(struct workspace *workspace, const char *destination, struct
         return false;
 
     const char *stage = path_resolve(arena, path, "stage");
-    *workspace = (struct workspace){path, stage, fd, lstat(stage, &status) != 0};
+    *workspace = (struct workspace){path, stage, fd, inside, lstat(stage, &status) != 0};
     fd = -1;
     return true;
 }

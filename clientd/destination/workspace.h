@@ -8,11 +8,14 @@
 
 #include "common/base/arena.h"
 
+#define WORKSPACE_SUFFIX ".sheaf-work" /* its whole name, when it is inside */
+
 struct workspace {
     const char *path;
     const char *stage; /* mirrors the destination: a file, or a tree */
     int lock_fd;
-    bool fresh; /* no earlier run left anything */
+    bool inside; /* the destination, instead of beside it */
+    bool fresh;  /* no earlier run left anything */
 };
 
 /* `destination` is an absolute path without links. */

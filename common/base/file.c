@@ -55,9 +55,17 @@ bool file_sync(int at, const char *path)
     return fd >= 0 && (fsync(fd) == 0 || errno == EINVAL);
 }
 
+bool file_open_up_folder(int at, const char *path)
+{
+    struct stat status;
+    return faccessat(at, path, R_OK | W_OK | X_OK, 0) == 0 ||
+           (fstatat(at, path, &status, 0) == 0 &&
+            fchmodat(at, path, (status.st_mode & 07777) | 0700, 0) == 0);
+}
+
 static bool empty_folder(int at, const char *path)
 {
-    if (faccessat(at, path, R_OK | W_OK | X_OK, 0) != 0 && fchmodat(at, path, 0700, 0) != 0)
+    if (!file_open_up_folder(at, path))
         return false;
     int fd = openat(at, path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     DIR *folder = fd >= 0 ? fdopendir(fd) : NULL;

@@ -23,6 +23,9 @@ bool file_sync(int at, const char *path);
 /* False if another process has the lock. On a file system without locks, nobody has. */
 bool file_try_lock(int fd);
 
+/* Lets us list, enter and change a folder, by giving its owner those rights if we lack them. */
+bool file_open_up_folder(int at, const char *path);
+
 /* Removes a file or a tree, read-only folders too, following no link. It need not exist. */
 bool file_remove_tree(int at, const char *path);
 

@@ -26,7 +26,7 @@ struct download {
     uint64_t started_us;
     uint64_t receiving_since_us;
     uint64_t progress_bytes;
-    uint64_t progress_at_us;
+    uint64_t idle_ticks;      /* not the clock, so that a pause of our own condemns no server */
     uint64_t outage_since_us; /* 0 if there is none, NEVER_US once it is mentioned */
     uint64_t ended_us;
     struct error outcome;
@@ -117,7 +117,7 @@ static void advance(void *context)
     if (download->ended_us || !intake->assembler)
         return;
     if (!download->receiving_since_us)
-        download->progress_at_us = download->receiving_since_us = clock_now_us();
+        download->receiving_since_us = clock_now_us();
     struct assembly_totals totals = assembler_totals(intake->assembler);
     if (totals.written_bytes == totals.wanted_bytes)
         end(download, &(struct error){STATUS_OK});
@@ -132,7 +132,7 @@ static void on_plan(void *context, const struct record *record, struct holder_li
     struct error error;
     if (!download->intake.record) {
         download->intake.record = record;
-        download->progress_at_us = clock_now_us();
+        download->idle_ticks = 0;
         if (!intake_start(&download->intake, &error))
             end(download, &error);
     }
@@ -179,7 +179,7 @@ static void judge_standstill(struct download *download, const struct download_st
         !liaison_may_widen(download->liaison))
         end(download, &error);
     const struct error *outage = liaison_outage(download->liaison);
-    if (status->now_us - download->progress_at_us >= download->request.timeout_us)
+    if (download->idle_ticks * TICK_US >= download->request.timeout_us)
         end(download, outage ? outage : &error);
 }
 
@@ -196,10 +196,10 @@ static void on_tick(void *context)
 
     uint64_t bytes =
         download->intake.manifest_bytes + status.fetched_bytes + status.totals.written_bytes;
-    if (bytes == download->progress_bytes && status.phase != DOWNLOAD_PREPARING)
+    bool idle = bytes == download->progress_bytes && status.phase != DOWNLOAD_PREPARING;
+    download->idle_ticks = idle ? download->idle_ticks + 1 : 0;
+    if (idle)
         judge_standstill(download, &status);
-    else
-        download->progress_at_us = status.now_us;
     download->progress_bytes = bytes;
 }
 
@@ -233,7 +233,6 @@ bool download_run(struct download *download, struct error *error)
         &(struct liaison_listener){on_plan, on_outage, on_warning, on_failure, download});
     download->ticker = timer_new(loop, on_tick, download);
     download->report_timer = timer_new(loop, pass_on_news, download);
-    download->progress_at_us = clock_now_us();
     timer_every(download->ticker, TICK_US);
     loop_run(loop);
 

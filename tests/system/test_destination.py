@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import time
 
 import pytest
 from scenes import CRAWL, lift_limits, start_get, work_folder
@@ -144,6 +145,7 @@ def test_destinations_spelled_in_other_ways(start_grid, folder, rng):
     grid = start_grid(1)
     grid.sheaf("put", source, "data")
     grid.sheaf("put", source, "odd/..")
+    grid.sheaf("put", source / "d0/f0", "file")
     for name in ("here", "real"):
         (folder / name).mkdir()
     (folder / "link").symlink_to("real")
@@ -154,3 +156,60 @@ def test_destinations_spelled_in_other_ways(start_grid, folder, rng):
         assert_same(source, folder / name)
     assert not list(folder.glob(".*"))
     assert "give one with -o" in grid.sheaf("get", "odd/..", expect=2).stderr
+    assert "is a file" in grid.sheaf("get", "file", "-o", "slash/", expect=6).stderr
+    assert not (grid.folder / "slash").exists()
+
+
+def test_a_folder_in_the_way_holds_back_nothing_else(start_grid, folder, rng):
+    source, copy = folder / "source", folder / "copy"
+    for name in "amz":
+        write_random(source / name, 100, rng)
+    write_random(copy / "m/old", 100, rng)
+    grid = start_grid(1)
+    grid.sheaf("put", source, "data")
+    assert "move it away" in grid.sheaf("get", "data", "-o", copy, expect=6).stderr
+    for name in "az":
+        assert_same(source / name, copy / name)
+    shutil.rmtree(copy / "m")
+    assert grid.json("get", "data", "-o", copy)["fetched_bytes"] == 0
+    assert_same(source, copy)
+
+
+def test_a_workspace_inside_a_shared_read_only_destination(start_grid, folder, rng):
+    source, copy = folder / "source", folder / "copy"
+    copy.mkdir()
+    copy.chmod(0o2770)
+    grid = start_grid(1)
+    if os.geteuid() == 0:  # modes bind root only once it has given up overriding them
+        os.chown(copy, -1, 12345)
+        grid.members["ops"].prefix = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"]
+    for _ in range(2):
+        write_random(source / "file", 100, rng)
+        source.chmod(0o555)
+        grid.sheaf("put", source, "data")
+        grid.sheaf("get", "data", "-o", copy)
+        assert_same(source / "file", copy / "file")
+        assert os.listdir(copy) == ["file"] and copy.stat().st_mode & 0o7777 == 0o2555
+        assert (copy / "file").stat().st_gid == copy.stat().st_gid
+
+    source.chmod(0o755)
+    write_random(source / ".sheaf-work/data", 10, rng)
+    grid.sheaf("put", source, "data")
+    assert "new folder inside" in grid.sheaf("get", "data", "-o", copy, expect=6).stderr
+
+
+def test_a_pause_of_the_client_is_not_a_time_out(start_grid, folder, rng):
+    source = write_random(folder / "source", 8 * MIB, rng)
+    grid = start_grid([CRAWL])
+    grid.sheaf("put", source, "data")
+    client = start_get(grid, "data", folder / "copy", "--timeout", 4, arrived=MIB)
+    grid.signal("s1", signal.SIGSTOP)
+    time.sleep(0.3)  # these three are the fault itself, not waits for something to happen
+    client.send_signal(signal.SIGSTOP)
+    time.sleep(4.5)
+    client.send_signal(signal.SIGCONT)
+    time.sleep(0.3)
+    grid.signal("s1", signal.SIGCONT)
+    lift_limits(grid, "s1")
+    grid.finish(client)
+    assert_same(source, folder / "copy")
