@@ -70,8 +70,8 @@ clean: ## Remove everything that was built
 	rm -rf $(BUILD)
 
 help: ## Show this list
-	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' $(filter-out %.d,$(MAKEFILE_LIST)) | \
-		awk -F'|' '{ printf "  make %-10s %s\n", $$1, $$2 }'
+	@sed -n 's/^\([a-z-]*\):.*## /\1@/p' $(filter-out %.d,$(MAKEFILE_LIST)) | \
+		awk -F@ '{ printf "  make %-10s %s\n", $$1, $$2 }'
 
 -include $(wildcard tests/*.mk tests/*/*.mk deploy/*.mk)
 -include $(shell find $(BUILD)/objects $(BUILD)/generated -name '*.d' 2>/dev/null)

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Callable
 
 from tests.bench import chart, index_scale, scale
+from tests.bench.contenders import PEERS
 from tests.bench.race import Result, race
 from tests.bench.scenarios import HEADLINE, OTHER_NETWORKS
 from tests.bench.testbed import DISK
@@ -34,11 +35,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="make bench")
     parser.add_argument("--scenario", help="names, or their beginnings, with commas between")
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--peers", default=",".join(PEERS), help="with commas between, or none")
     options = parser.parse_args()
+    peers = [] if options.peers == "none" else options.peers.split(",")
+    if not set(peers) <= set(PEERS):
+        parser.error(f"the peers are {', '.join(PEERS)}, or none")
 
     jobs: dict[str, Callable[[], Result]] = {
-        scenario.name: partial(race, scenario, options.runs, not options.no_peers)
+        scenario.name: partial(race, scenario, options.runs, peers)
         for scenario in HEADLINE + OTHER_NETWORKS}
     jobs |= {name: partial(row, options.runs) for name, row in scale.ROWS.items()}
     jobs["many-names"] = partial(index_scale.many_names, options.runs)
@@ -62,7 +66,7 @@ def main() -> None:
     ratios = [result["figure"] for name, result in results.items() if name.startswith("random")]
     if len(ratios) > 1:
         print(f"random: {statistics.mean(ratios):.3f} on average; target ≤ 1.05 × the limit")
-    if all(scenario.name in results for scenario in HEADLINE) and not options.no_peers:
+    if all(scenario.name in results for scenario in HEADLINE) and set(peers) == set(PEERS):
         chart.draw([results[scenario.name] for scenario in HEADLINE])
     print(f"The runs are in {DISK / 'results.json'}")
 

@@ -128,9 +128,13 @@ def rsync(venue: Venue) -> dict[str, Command]:
     return {"rsync": ["rsync", "-rlpt", f"rsync://{venue.addresses[0]}/export/data", venue.output]}
 
 
-def enter(venue: Venue, with_peers: bool) -> dict[str, Command]:
+PEERS: dict[str, Callable[[Venue], dict[str, Command]]] = {
+    "aria2": aria2, "xrootd": xrootd, "gridftp": gridftp, "rsync": rsync}
+
+
+def enter(venue: Venue, peers: list[str]) -> dict[str, Command]:
     """Starts the contenders' servers. The peers all need whole copies."""
-    entrants: list[Callable[[Venue], dict[str, Command]]] = [sheaf]
-    if with_peers and venue.scenario.with_peers and not venue.scenario.fragments:
-        entrants += [aria2, xrootd, gridftp, rsync]
-    return {name: command for entrant in entrants for name, command in entrant(venue).items()}
+    commands = sheaf(venue)
+    for peer in peers if venue.scenario.with_peers and not venue.scenario.fragments else []:
+        commands |= PEERS[peer](venue)
+    return commands

@@ -42,7 +42,7 @@ def run_once(venue: contenders.Venue, command: contenders.Command) -> tuple[Usag
                for at, link, rate in venue.scenario.changes]
     for change in changes:
         change.start()
-    usage = testbed.measure(command)
+    usage = testbed.measure(command, patience=6 * (venue.scenario.limit() or 20))
     for change in changes:
         change.cancel()
         change.join()
@@ -68,6 +68,9 @@ def run_sheaf(venue: contenders.Venue, command: contenders.Command) -> Result:
 
 def run_peer(venue: contenders.Venue, command: contenders.Command) -> Result:
     usage, correct = run_once(venue, command)
+    if usage.exit_code != 0:
+        said = (venue.testbed.folder / "client.log").read_text(errors="replace")
+        print(f"{command[0]} ended with {usage.exit_code}: {said[-300:].strip()}", flush=True)
     return {"seconds": usage.seconds, "correct": correct, "exit_code": usage.exit_code,
             "cpu_seconds": {"client": usage.cpu_seconds}}
 
@@ -91,11 +94,11 @@ def summarize(scenario: Scenario, runs: dict[str, list[Result]]) -> Result:
                            for name, each in runs.items()]}
 
 
-def race(scenario: Scenario, run_count: int, with_peers: bool) -> Result:
+def race(scenario: Scenario, run_count: int, peers: list[str]) -> Result:
     with Testbed(len(scenario.links), scenario.on_disk) as testbed:
         source = make_data(testbed.folder / "export/data", scenario.size, scenario.small_files)
         venue = contenders.Venue(testbed, scenario, source)
-        commands = contenders.enter(venue, with_peers)
+        commands = contenders.enter(venue, peers)
         for host, round_trip_ms in zip(testbed.servers, scenario.round_trips_ms):
             testbed.delay(host, round_trip_ms)
         if scenario.client_link:

@@ -1,6 +1,7 @@
 """A client, a hub and servers, each in a network namespace, with a grid running on them."""
 
 import os
+import select
 import shutil
 import signal
 import subprocess
@@ -111,14 +112,20 @@ class Testbed:
             "table ip loss { chain input { type filter hook input priority 0; "
             f"numgen random mod 10000 < {round(percent * 100)} drop; }}; }}")
 
-    def measure(self, command: Sequence[object]) -> Usage:
-        """Times a whole process on the client."""
+    def measure(self, command: Sequence[object], patience: float = 3600) -> Usage:
+        """Times a whole process on the client, and kills it if it takes too long."""
+        direct = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
         with open(self.folder / "client.log", "wb") as log:
             start = time.monotonic()
             process = subprocess.Popen([*self.network.prefix("client"), *map(str, command)],
-                                       stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds = time.monotonic() - start
+                                       stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=direct)
+            try:
+                with open(os.pidfd_open(process.pid)) as ending:
+                    select.select([ending], [], [], patience)
+            finally:
+                seconds = time.monotonic() - start
+                os.kill(process.pid, signal.SIGKILL)
+                _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         return Usage(seconds, usage.ru_utime + usage.ru_stime, process.returncode)
 
