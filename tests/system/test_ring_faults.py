@@ -185,6 +185,16 @@ def check_healed(grid, folder, newest):
             assert "newer version" not in result.stderr
 
 
+def put_once_settled(grid, site, source, name):
+    """Until its side has noticed the cut, a put may say that the index is unavailable."""
+    def published():
+        result = grid.sheaf("put", source, name, "--servers", f"{site}i1", user=site, expect=None)
+        assert result.returncode in (0, UNAVAILABLE), result.stderr
+        return result.returncode == 0
+
+    wait_for(published, f"a put on side {site}")
+
+
 def test_both_sides_of_a_partition_publish_and_then_merge(two_sites, folder, rng):
     grid, network = two_sites
     sources = {site: write_random(folder / site, 5000, rng) for site in SIDES}
@@ -193,8 +203,8 @@ def test_both_sides_of_a_partition_publish_and_then_merge(two_sites, folder, rng
     network.connect("b", "island")
     with timed("a put on each side of a partition"):
         for site in SIDES:
-            grid.sheaf("put", sources[site], f"from-{site}", "--servers", f"{site}i1", user=site)
-    grid.sheaf("put", sources["b"], "shared", "--servers", "bi1", user="b")
+            put_once_settled(grid, site, sources[site], f"from-{site}")
+    put_once_settled(grid, "b", sources["b"], "shared")
     stale = grid.sheaf("get", "shared", "-o", folder / "stale", user="a")
     assert_same(sources["a"], folder / "stale")
     assert "cut off from" in stale.stderr and "newer version" in stale.stderr
