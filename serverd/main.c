@@ -15,10 +15,12 @@
 #include "serverd/server.h"
 #include "serverd/tasks/add.h"
 #include "serverd/tasks/manage.h"
+#include "serverd/tasks/vouch.h"
 #include "serverd/upkeep/absences.h"
 #include "serverd/upkeep/healer.h"
 #include "serverd/upkeep/keeper.h"
 #include "serverd/upkeep/scrubber.h"
+#include "serverd/upkeep/shedder.h"
 #include "serverd/upload.h"
 #include "serverd/versions.h"
 #include "serverd/worklist.h"
@@ -85,6 +87,7 @@ static const struct route routes[] = {
     {&sheaf__remove__descriptor, ROLES_WRITING, manage_on_remove},
     {&sheaf__retire__descriptor, ROLE_ADMIN, manage_on_retire},
     {&sheaf__check__descriptor, ROLE_ADMIN, manage_on_check},
+    {&sheaf__vouch__descriptor, ROLE_SERVERD, vouch_on_vouch},
     {&sheaf__list_holdings__descriptor, ROLES_ANY, manage_on_list_holdings, .blocks = true},
     {&sheaf__add__descriptor, ROLES_WRITING, add_on_add},
     {&sheaf__demand__descriptor, ROLES_ANY, demand_on_demand},
@@ -117,6 +120,7 @@ static void server_stop(void *daemon)
     struct server *server = daemon;
     halt_raise(&server->halt);
     worklist_close(server->ailing);
+    worklist_close(server->spare);
     if (server->cache)
         worklist_close(server->cache->wanted);
 }
@@ -129,6 +133,7 @@ static void server_free(void *daemon)
     load_free(server->load);
     cache_close(server->cache);
     worklist_free(server->ailing);
+    worklist_free(server->spare);
     absences_free(server->absences);
     exports_free(server->exports);
     arrivals_free(server->arrivals);
@@ -140,8 +145,8 @@ static void server_free(void *daemon)
 
 static bool start_parts(struct server *server, struct error *error)
 {
-    static loop_fn *const upkeep[] = {janitor_run, keeper_run, healer_run, scrubber_run,
-                                      filler_run};
+    static loop_fn *const upkeep[] = {janitor_run, keeper_run,   healer_run,
+                                      shedder_run, scrubber_run, filler_run};
     const struct service *service = server->service;
     if (!halt_init(&server->halt, error) ||
         !(server->store = store_open(service->state_folder, server->name, error)) ||
@@ -168,6 +173,7 @@ static void *server_start(const struct service *service, struct error *error)
     server->exports = exports_new();
     server->absences = absences_new();
     server->ailing = worklist_new();
+    server->spare = worklist_new();
     pthread_mutex_init(&server->assessing, NULL);
     server->load = load_new(service->network.loop, service->state_folder);
     throttle_init(&server->throttle, 0);

@@ -21,6 +21,7 @@ struct server {
     struct cache *cache;
     struct absences *absences;
     struct worklist *ailing; /* versions to mend or repair */
+    struct worklist *spare;  /* versions to let go of, wholly or in part */
     atomic_bool survey_wanted;
     pthread_mutex_t assessing;
     struct throttle throttle;

@@ -88,9 +88,10 @@ static bool await_empty(struct drain *drain, uint64_t timeout_us, struct error *
         if (!ok || held.count == 0)
             return ok;
         if (clock_now_us() - start_us >= timeout_us)
-            return FAIL(error, STATUS_UNAVAILABLE,
-                        "%s still holds %s that a download or a put is using; drain it again later",
-                        drain->name, output_plural(&arena, held.count, "version"));
+            return FAIL(
+                error, STATUS_UNAVAILABLE,
+                "%s still holds %s, in use or not yet found sound elsewhere; drain it again later",
+                drain->name, output_plural(&arena, held.count, "version"));
     }
 }
 

@@ -3,6 +3,7 @@
 #include "common/base/log.h"
 #include "common/base/units.h"
 #include "serverd/arrivals.h"
+#include "serverd/assurance.h"
 #include "serverd/cache/cache.h"
 #include "serverd/cache/counts.h"
 #include "serverd/copier.h"
@@ -49,21 +50,16 @@ static bool list_contents(struct server *server, struct contents *contents, stru
     return database_end(server->cache->counts, error);
 }
 
-/* A cached copy may have become the last one. Unless the index says otherwise, it is. */
+/* A cached copy may have become the last one. Unless other holders show otherwise, it is. */
 static bool exists_elsewhere(struct server *server, const struct digest *key)
 {
     AUTO_HELD held = {0};
     AUTO_SIGHTING sighting = {0};
     struct error error;
-    if (!versions_read(server->store, key, &held, &error) ||
-        !inquiry_sighting(server, record_selector(&held.arena, &held.record), &sighting, &error))
-        return false;
-    ARRAY_EACH(holder, sighting.holders) {
-        /* Another cache may be thinking the same of ours. */
-        rangeset_remove_all(&holder->holding.ranges, &holder->holding.cached);
-        holder->live &= !text_equal(holder->endpoint.name, server->name);
-    }
-    return sighting_offers(&sighting, &held.holding.cached);
+    return versions_read(server->store, key, &held, &error) &&
+           inquiry_sighting(server, record_selector(&held.arena, &held.record), &sighting,
+                            &error) &&
+           assurance_covers(server, &sighting, &held.holding.cached);
 }
 
 /* Leaves the copies to evict at the front of the list, and says how many they are. */

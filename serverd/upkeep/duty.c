@@ -85,18 +85,34 @@ const Sheaf__Server *duty_next_repair(const struct duty *duty, struct rangeset *
  * We rely only on holders that go by the same placement as we do, and that rank before us: those
  * in the placement, then those with lower names. So no two holders ever rely on each other.
  */
+static bool may_rely_on(const struct sighting *sighting, const char *self,
+                        const struct holder *holder, struct stretch stretch)
+{
+    const char *name = holder->endpoint.name;
+    return holder->live && holder->holding.revision == sighting->record.revision &&
+           holding_keeps(&holder->holding, stretch.range) &&
+           (words_contain(stretch.fragment->servers, name) || strcmp(name, self) < 0);
+}
+
 static bool is_safe_without_us(const struct sighting *sighting, const char *self,
                                struct stretch stretch)
 {
     const struct words placed = stretch.fragment->servers;
     size_t copies = 0;
-    ARRAY_EACH(holder, sighting->holders) {
-        const char *name = holder->endpoint.name;
-        copies += holder->live && holder->holding.revision == sighting->record.revision &&
-                  holding_keeps(&holder->holding, stretch.range) &&
-                  (words_contain(placed, name) || strcmp(name, self) < 0);
-    }
+    ARRAY_EACH(holder, sighting->holders)
+        copies += may_rely_on(sighting, self, holder, stretch);
     return !words_contain(placed, self) && copies >= placed.count;
+}
+
+struct rangeset duty_reliance(const struct sighting *sighting, const char *self,
+                              const struct holder *holder)
+{
+    struct rangeset ranges = {0};
+    for (struct stretch stretch = {0}; sighting_next_stretch(sighting, &stretch);) {
+        if (may_rely_on(sighting, self, holder, stretch))
+            rangeset_add(&ranges, stretch.range);
+    }
+    return ranges;
 }
 
 bool duty_find_surplus(const struct sighting *sighting, const char *self,

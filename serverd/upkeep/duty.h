@@ -26,6 +26,10 @@ const Sheaf__Server *duty_next_repair(const struct duty *duty, struct rangeset *
 bool duty_find_surplus(const struct sighting *sighting, const char *self,
                        const struct holding *ours, struct rangeset *surplus);
 
+/* Where a holder counts as a copy when we look for surplus. The caller clears the set. */
+struct rangeset duty_reliance(const struct sighting *sighting, const char *self,
+                              const struct holder *holder);
+
 /* Our damaged blocks that another live holder offers. The caller clears the set. */
 struct rangeset duty_mendable(const struct sighting *sighting, const char *self,
                               const struct holding *ours);

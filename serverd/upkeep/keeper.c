@@ -2,15 +2,13 @@
 
 #include "common/base/clock.h"
 #include "common/base/log.h"
-#include "common/base/units.h"
 #include "serverd/custody.h"
 #include "serverd/inquiry.h"
-#include "serverd/shelf.h"
 #include "serverd/tombstones.h"
 #include "serverd/upkeep/absences.h"
 #include "serverd/upkeep/damage.h"
-#include "serverd/upkeep/duty.h"
 #include "serverd/upkeep/healer.h"
+#include "serverd/upkeep/shedder.h"
 #include "serverd/worklist.h"
 
 #define TICK_US (100 * MILLISECOND_US)
@@ -42,31 +40,6 @@ static bool learn_removals(struct keeper *keeper, const char *name, struct error
     return state != NULL;
 }
 
-static bool let_go(struct server *server, const struct held *held, const struct sighting *sighting,
-                   struct error *error)
-{
-    struct store *store = server->store;
-    const struct record *record = &sighting->record;
-    AUTO_RANGESET surplus = {0};
-    if (shelf_is_being_read(store->shelf, &held->key))
-        return true;
-    if (store->retired && !rangeset_is_empty(&held->holding.cached) &&
-        !sighting_safety(sighting).is_short) {
-        if (!custody_drop_cached(store, &held->key, error))
-            return false;
-    } else if (duty_find_surplus(sighting, server->name, &held->holding, &surplus)) {
-        if (!custody_drop_surplus(store, &held->key, record->revision, &surplus, error))
-            return false;
-        log_info("let go of %s of %s@%s, which has its copies elsewhere",
-                 units_size(rangeset_bytes(&surplus)).text, record->name,
-                 digest_short(&record->id).text);
-    } else {
-        return true;
-    }
-    registrar_notify(server->registrar, &held->key);
-    return true;
-}
-
 static bool review(struct keeper *keeper, const struct digest *key, const Sheaf__Servers *servers,
                    struct error *error)
 {
@@ -88,7 +61,9 @@ static bool review(struct keeper *keeper, const struct digest *key, const Sheaf_
     }
     if (healer_is_needed(server, &sighting, servers, &held.holding))
         worklist_add(server->ailing, key, held.record.name);
-    return let_go(server, &held, &sighting, error);
+    if (shedder_is_needed(server, &sighting, &held))
+        worklist_add(server->spare, key, held.record.name);
+    return true;
 }
 
 static void survey(struct keeper *keeper, const Sheaf__Servers *servers)

@@ -1,6 +1,6 @@
 /*
  * Surveys the versions held, comparing each with what the index knows. So the server learns of
- * removals and new placements that it missed, lets go of surplus, and finds work for the healer.
+ * removals and new placements that it missed, and finds work for the healer and the shedder.
  */
 #pragma once
 

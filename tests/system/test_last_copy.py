@@ -1,0 +1,66 @@
+"""No command, and no upkeep, costs the last good copy of data or the last word of its removal."""
+
+from tests.support.files import KIB, MIB, assert_same, write_random
+from tests.support.stores import damage, holders, wait_for_holders, wait_for_log, wait_until_empty
+
+
+def assert_arrives(grid, name, source):
+    grid.sheaf("get", name, "-o", grid.folder / "copy", "--timeout", 2)
+    assert_same(source, grid.folder / "copy")
+
+
+def test_fewer_copies_mend_the_one_that_stays(start_grid, folder, rng):
+    grid = start_grid(2)
+    source = write_random(folder / "source", 3 * MIB, rng)
+    grid.sheaf("put", source, "data", "--servers", "s1,s2")
+    # Whichever stays has a bad block, of which the other has the last good copy.
+    damage(grid, "s1", source, 100)
+    damage(grid, "s2", source, MIB + 100)
+    [kept] = grid.json("replicate", "data", "--copies", 1)["fragments"][0]["servers"]
+    wait_until_empty(grid, "s2" if kept == "s1" else "s1")
+    assert_arrives(grid, "data", source)
+
+
+def test_drain_does_not_trust_blocks_that_were_already_there(start_grid, folder, rng):
+    grid = start_grid(2)
+    source = write_random(folder / "source", 3 * MIB, rng)
+    grid.sheaf("put", source, "other", "--servers", "s2")
+    grid.sheaf("put", source, "data", "--servers", "s1")
+    damage(grid, "s2", source, 100)
+    grid.sheaf("drain", "s1")
+    grid.stop("s1")
+    assert_arrives(grid, "data", source)
+
+
+def cache_over_rot(new_grid, folder, rng):
+    """A leaf whose cache is full with the only good copy of `data`. Its root is unaware."""
+    grid = new_grid()
+    keys = {"serverd.replication": "fast-spread", "serverd.thresholds": "1"}
+    grid.add("hub", "rlsd, coallocd")
+    grid.add("root", "serverd", keys)
+    grid.add("leaf", "serverd", keys | {"serverd.parent": "root", "serverd.capacity": "64KiB"})
+    grid.add_user("ann", "reader", {"home": "leaf", "home-timeout": "1m"})
+    source = write_random(folder / "source", 64 * KIB, rng)
+    grid.up().sheaf("put", source, "data", "--servers", "root")
+    grid.sheaf("get", "data", user="ann")
+    wait_for_holders(grid, "data", {"root", "leaf"})
+    damage(grid, "root", source, 100)
+    return grid, source
+
+
+def test_a_cached_copy_is_not_evicted_in_favour_of_a_rotten_one(new_grid, folder, rng):
+    grid, source = cache_over_rot(new_grid, folder, rng)
+    grid.sheaf("put", write_random(folder / "next", 64 * KIB, rng), "next", "--servers", "root")
+    grid.sheaf("get", "next", user="ann")
+    wait_for_log(grid, "leaf", "not caching next")
+    assert "leaf" in holders(grid, "data")
+    wait_for_log(grid, "root", "sound again")
+    grid.stop("leaf")
+    assert_arrives(grid, "data", source)
+
+
+def test_a_drained_cache_first_mends_the_original(new_grid, folder, rng):
+    grid, source = cache_over_rot(new_grid, folder, rng)
+    grid.sheaf("drain", "leaf")
+    grid.stop("leaf")
+    assert_arrives(grid, "data", source)
