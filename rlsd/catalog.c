@@ -32,7 +32,8 @@ static const char *const migrations[] = {
     "CREATE INDEX versions_pending ON versions (key) WHERE NOT committed;"
     "CREATE TABLE holdings (key BLOB, server TEXT, epoch INTEGER NOT NULL, holding BLOB NOT NULL,"
     "  PRIMARY KEY (key, server)) WITHOUT ROWID;"
-    "CREATE TABLE tombstones (name TEXT, id BLOB, stamp INTEGER NOT NULL, PRIMARY KEY (name, id));",
+    "CREATE TABLE tombstones (name TEXT, id BLOB, stamp INTEGER NOT NULL, owner TEXT,"
+    "  PRIMARY KEY (name, id, owner));",
     NULL,
 };
 
@@ -207,10 +208,10 @@ static void note_tombstone(const struct session *session, Sheaf__Tombstone *tomb
 {
     list_tombstone(session, tombstone);
     DATABASE_RUN(session->database,
-                 "INSERT INTO tombstones VALUES (?, ?, ?)"
+                 "INSERT INTO tombstones VALUES (?, ?, ?, ?)"
                  " ON CONFLICT DO UPDATE SET stamp = max(stamp, excluded.stamp)",
                  SQL_TEXT(tombstone->name), SQL_BLOB(tombstone->id.data, tombstone->id.len),
-                 SQL_NUMBER(tombstone->stamp));
+                 SQL_NUMBER(tombstone->stamp), SQL_TEXT(tombstone->owner));
 }
 
 static bool end_changes(const struct session *session, struct error *error)
@@ -269,15 +270,16 @@ bool catalog_list_entries(struct catalog *catalog, struct catalog_cursor *cursor
     struct session session = begin(catalog, entries, arena);
     database_rows rows = DATABASE_QUERY(
         session.database,
-        "SELECT name, id, stamp, rowid FROM tombstones WHERE rowid > ? ORDER BY rowid",
+        "SELECT name, id, stamp, owner, rowid FROM tombstones WHERE rowid > ? ORDER BY rowid",
         SQL_NUMBER(cursor->tombstone_row));
     while (has_room(&session) && database_next(session.database, rows)) {
         Sheaf__Tombstone tombstone = SHEAF__TOMBSTONE__INIT;
         tombstone.name = (char *)database_text(rows, 0);
         tombstone.id.data = (uint8_t *)database_blob(rows, 1, &tombstone.id.len);
         tombstone.stamp = database_number(rows, 2);
+        tombstone.owner = (char *)database_text(rows, 3);
         list_tombstone(&session, &tombstone);
-        cursor->tombstone_row = database_number(rows, 3);
+        cursor->tombstone_row = database_number(rows, 4);
     }
     rows = DATABASE_QUERY(session.database,
                           "SELECT key, name, changed, committed, record, rowid FROM versions"

@@ -11,7 +11,7 @@ static bool is_ended(const struct dossier *dossier, const Sheaf__Record *record)
 {
     ARRAY_EACH(each, dossier->tombstones) {
         const Sheaf__Tombstone *tombstone = *each;
-        if (record->stamp <= tombstone->stamp &&
+        if (record->stamp <= tombstone->stamp && text_equal(record->owner, tombstone->owner) &&
             (tombstone->id.len == 0 || same_bytes(tombstone->id, record->id)))
             return true;
     }

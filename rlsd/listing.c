@@ -5,7 +5,8 @@
 
 bool tombstone_check(const Sheaf__Tombstone *tombstone, struct error *error)
 {
-    if (tombstone->stamp >= INT64_MAX || (tombstone->id.len && tombstone->id.len != DIGEST_SIZE))
+    if (!text_is_label(tombstone->owner) || tombstone->stamp >= INT64_MAX ||
+        (tombstone->id.len && tombstone->id.len != DIGEST_SIZE))
         return FAIL(error, STATUS_OTHER, "malformed tombstone");
     return name_check(tombstone->name, error) || FAIL_WITHIN(error, "malformed tombstone");
 }
@@ -33,8 +34,8 @@ static bool place_record(const Sheaf__Record *wire, struct ring_entry *entry, st
 static bool place_tombstone(const Sheaf__Tombstone *tombstone, struct ring_entry *entry,
                             struct error *error)
 {
-    *entry = (struct ring_entry){tombstone->name, item_of("tombstone", "", tombstone->id),
-                                 tombstone->stamp};
+    *entry = (struct ring_entry){
+        tombstone->name, item_of("tombstone", tombstone->owner, tombstone->id), tombstone->stamp};
     return tombstone_check(tombstone, error);
 }
 

@@ -97,6 +97,13 @@ static Sheaf__NameState *state_of(struct arena *arena, const struct dossier *dos
         state->owner = dossier->versions.items[dossier->versions.count - 1].record->owner;
         state->newest_stamp = dossier->versions.items[0].record->stamp;
     }
+    struct words owners = {0};
+    ARRAY_EACH(version, dossier->versions) {
+        if (!words_contain(owners, version->record->owner))
+            words_append(arena, &owners, version->record->owner);
+    }
+    state->owners = (char **)owners.items;
+    state->n_owners = owners.count;
     state->tombstones = dossier->tombstones.items;
     state->n_tombstones = dossier->tombstones.count;
     ARRAY_EACH(tombstone, dossier->tombstones)

@@ -36,9 +36,9 @@ static bool begin_any(struct store *store, const struct record *record,
     database_begin(store->writer);
     bool is_new = DATABASE_CHANGE(
         store->writer,
-        "INSERT OR IGNORE INTO versions (key, name, id, stamp, bytes, manifest_hash, record,"
-        " holding, pending_since) VALUES (?, ?, ?, ?, ?, ?, ?, x'', ?)",
-        SQL_DIGEST(&key), SQL_TEXT(record->name), SQL_DIGEST(&record->id),
+        "INSERT OR IGNORE INTO versions (key, name, owner, id, stamp, bytes, manifest_hash,"
+        " record, holding, pending_since) VALUES (?, ?, ?, ?, ?, ?, ?, ?, x'', ?)",
+        SQL_DIGEST(&key), SQL_TEXT(record->name), SQL_TEXT(record->owner), SQL_DIGEST(&record->id),
         SQL_NUMBER(record->stamp), SQL_NUMBER(record->bytes), SQL_DIGEST(&record->manifest_hash),
         message_to_column(&held->arena, &record_to_wire(&held->arena, record)->base),
         SQL_NUMBER(clock_wall_us()));

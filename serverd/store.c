@@ -23,9 +23,10 @@ static const char *const migrations[] = {
     "NULL);"
     /* The columns after `holding` are there to be searched. `root` is for data in place. */
     "CREATE TABLE versions (key BLOB PRIMARY KEY, record BLOB NOT NULL, holding BLOB NOT NULL,"
-    "  name TEXT NOT NULL, id BLOB NOT NULL, stamp INTEGER NOT NULL, bytes INTEGER NOT NULL,"
-    "  manifest_hash BLOB NOT NULL, pending_since INTEGER, removed INTEGER, damaged INTEGER,"
-    "  cached_bytes INTEGER, cached_at INTEGER, root TEXT, scrubbed_bytes INTEGER);"
+    "  name TEXT NOT NULL, owner TEXT NOT NULL, id BLOB NOT NULL, stamp INTEGER NOT NULL,"
+    "  bytes INTEGER NOT NULL, manifest_hash BLOB NOT NULL, pending_since INTEGER,"
+    "  removed INTEGER, damaged INTEGER, cached_bytes INTEGER, cached_at INTEGER, root TEXT,"
+    "  scrubbed_bytes INTEGER);"
     "CREATE INDEX versions_by_name ON versions (name);"
     "CREATE INDEX versions_removed ON versions (key) WHERE removed;"
     "CREATE INDEX versions_in_place ON versions (key) WHERE root IS NOT NULL;"
@@ -34,7 +35,7 @@ static const char *const migrations[] = {
     "CREATE TABLE pages (manifest_hash BLOB, number INTEGER, page BLOB NOT NULL,"
     "  PRIMARY KEY (manifest_hash, number));"
     "CREATE TABLE tombstones (number INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL,"
-    "  id BLOB NOT NULL, stamp INTEGER NOT NULL, UNIQUE (name, id));"
+    "  id BLOB NOT NULL, stamp INTEGER NOT NULL, owner TEXT NOT NULL, UNIQUE (name, id, owner));"
     "CREATE TABLE state (retired INTEGER, scrub_began INTEGER, scrubbed_pack INTEGER);"
     "INSERT INTO state VALUES (0, unixepoch() * 1000000, NULL);",
     NULL,

@@ -8,23 +8,24 @@ void tombstones_apply(struct store *store, const char *name)
     DATABASE_RUN(store->writer,
                  "UPDATE versions SET removed = 1 WHERE name = ?1 AND EXISTS (SELECT 1 FROM"
                  " tombstones t WHERE t.name = ?1 AND t.id IN (x'', versions.id)"
-                 " AND t.stamp >= versions.stamp)",
+                 " AND t.owner = versions.owner AND t.stamp >= versions.stamp)",
                  SQL_TEXT(name));
 }
 
 bool tombstones_add(struct store *store, const Sheaf__Tombstone *tombstone, struct error *error)
 {
     if ((tombstone->id.len != 0 && tombstone->id.len != DIGEST_SIZE) ||
-        tombstone->stamp >= INT64_MAX)
+        tombstone->stamp >= INT64_MAX || !text_is_label(tombstone->owner))
         return FAIL(error, STATUS_OTHER, "malformed tombstone");
     if (!name_check(tombstone->name, error))
         return false;
     database_begin(store->writer);
     DATABASE_RUN(store->writer,
-                 "REPLACE INTO tombstones (name, id, stamp) SELECT ?1, ?2, ?3 WHERE NOT EXISTS"
-                 " (SELECT 1 FROM tombstones WHERE name = ?1 AND id = ?2 AND stamp >= ?3)",
+                 "REPLACE INTO tombstones (name, id, stamp, owner) SELECT ?1, ?2, ?3, ?4"
+                 " WHERE NOT EXISTS (SELECT 1 FROM tombstones"
+                 " WHERE name = ?1 AND id = ?2 AND stamp >= ?3 AND owner = ?4)",
                  SQL_TEXT(tombstone->name), SQL_BLOB(tombstone->id.data, tombstone->id.len),
-                 SQL_NUMBER(tombstone->stamp));
+                 SQL_NUMBER(tombstone->stamp), SQL_TEXT(tombstone->owner));
     tombstones_apply(store, tombstone->name);
     return database_end(store->writer, error);
 }
@@ -35,10 +36,10 @@ bool tombstones_announce(struct store *store, uint64_t *number, size_t limit,
     struct database *database = store->reader;
     MESSAGE_RESERVE(arena, announce, tombstones, limit);
     database_begin(database);
-    database_rows rows = DATABASE_QUERY(
-        database,
-        "SELECT number, name, id, stamp FROM tombstones WHERE number > ? ORDER BY number LIMIT ?",
-        SQL_NUMBER(*number), SQL_NUMBER(limit));
+    database_rows rows = DATABASE_QUERY(database,
+                                        "SELECT number, name, id, stamp, owner FROM tombstones"
+                                        " WHERE number > ? ORDER BY number LIMIT ?",
+                                        SQL_NUMBER(*number), SQL_NUMBER(limit));
     while (database_next(database, rows)) {
         size_t size;
         const uint8_t *id = database_blob(rows, 2, &size);
@@ -47,6 +48,7 @@ bool tombstones_announce(struct store *store, uint64_t *number, size_t limit,
         if (size > 0)
             tombstone->id = message_bytes(arena, id, size);
         tombstone->stamp = database_number(rows, 3);
+        tombstone->owner = arena_text(arena, database_text(rows, 4));
         MESSAGE_ADD(announce, tombstones, tombstone);
         *number = database_number(rows, 0);
     }

@@ -68,8 +68,11 @@ static bool remove_versions(struct task *task, struct error *error)
     const Sheaf__Tombstone *tombstone = ((const Sheaf__Remove *)task->message)->tombstone;
     if (!tombstone)
         return FAIL(error, STATUS_OTHER, "malformed Remove: it has no tombstone");
-    const Sheaf__NameState *state =
-        inquiry_right(server, tombstone->name, &task->caller, &task->arena, error);
+    if (!name_check_right(tombstone->name, tombstone->owner, &task->caller, error))
+        return false;
+    struct caller *index = registrar_new_caller(server->registrar);
+    const Sheaf__NameState *state = inquiry_name(index, tombstone->name, &task->arena, error);
+    caller_free(index);
     if (!state)
         return false;
     /* A later stamp would end versions that nobody has published yet. */

@@ -1,7 +1,11 @@
 """No command, and no upkeep, costs the last good copy of data or the last word of its removal."""
 
+import pytest
+
 from tests.support.files import KIB, MIB, assert_same, write_random
-from tests.support.stores import damage, holders, wait_for_holders, wait_for_log, wait_until_empty
+from tests.support.grid import wait_for
+from tests.support.stores import (damage, holders, wait_for_holders, wait_for_log, wait_until_empty,
+                                  wipe)
 
 
 def assert_arrives(grid, name, source):
@@ -64,3 +68,54 @@ def test_a_drained_cache_first_mends_the_original(new_grid, folder, rng):
     grid.sheaf("drain", "leaf")
     grid.stop("leaf")
     assert_arrives(grid, "data", source)
+
+
+def forget_all_but(grid, *servers):
+    """Restarts the index with no state, and waits until these servers have registered."""
+    wipe(grid, "hub", "rlsd")
+    grid.start("hub")
+    for server in servers:
+        grid.stop(server)
+        grid.start(server)
+    wait_for(lambda: grid.sheaf("put", grid.config("ops"), "probe", "--servers", ",".join(servers),
+                                expect=None).returncode == 0, "the index to be rebuilt")
+
+
+@pytest.fixture
+def taken_twice(start_grid, folder, rng):
+    """w2 has taken `data` while s1, which has w1's version of it, is off. Gives w1's file too."""
+    grid = start_grid(2, users={"w1": "writer", "w2": "writer"})
+    source = write_random(folder / "source", MIB, rng)
+    grid.sheaf("put", source, "data", "--servers", "s1", user="w1")
+    grid.stop("s1")
+    forget_all_but(grid, "s2")
+    grid.sheaf("put", write_random(folder / "other", KIB, rng), "data", "--servers", "s2",
+               user="w2")
+    return grid, source
+
+
+@pytest.mark.parametrize("remover", ["w2", "ops"])
+def test_a_removal_spares_an_owner_that_it_did_not_see(taken_twice, remover):
+    grid, source = taken_twice
+    grid.sheaf("rm", "data", user=remover)
+    grid.start("s1")
+    grid.wait_until_ready()
+    assert_arrives(grid, "data", source)
+
+
+def test_a_writer_removes_only_its_own_versions(taken_twice):
+    grid, source = taken_twice
+    grid.start("s1")
+    grid.wait_until_ready()
+    assert "belong to w1 stay" in grid.sheaf("rm", "data", user="w2").stderr
+    grid.sheaf("rm", "data", user="w2", expect=4)
+    assert_arrives(grid, "data", source)
+
+
+def test_an_admin_removes_the_versions_of_every_owner_in_sight(taken_twice):
+    grid, _ = taken_twice
+    grid.start("s1")
+    grid.wait_until_ready()
+    grid.sheaf("rm", "data")
+    grid.sheaf("info", "data", expect=3)
+    wait_until_empty(grid, "s1")
