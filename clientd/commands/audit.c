@@ -140,7 +140,7 @@ static void print_text(const struct audit *audit)
                   explain(finding, arena));
     }
     table_print(&table, stdout);
-    if (audit->findings.count == 0)
+    if (audit->findings.count == 0 && !audit->census.doubt)
         output_line("No copy is missing or known to be damaged, in %s",
                     output_plural(arena, audit->census.versions.count, "version"));
 }
@@ -163,8 +163,12 @@ static bool run(struct invocation *invocation, struct error *error)
     ARRAY_EACH(sighting, audit.census.versions)
         examine(&audit, sighting);
     (invocation->json ? print_json : print_text)(&audit);
+    if (audit.census.doubt)
+        log_warning("%s", audit.census.doubt);
     if (!all_hashed)
         return FAIL(error, failure.status, "not every server hashed its data: %s", failure.text);
+    if (audit.census.doubt && audit.findings.count == 0)
+        return FAIL(error, STATUS_UNAVAILABLE, "the audit may be incomplete; see 'sheaf status'");
     return audit.findings.count == 0 ||
            FAIL(error, audit.has_damage ? STATUS_CORRUPT : STATUS_UNAVAILABLE,
                 "%zu of %s %s at risk", audit.findings.count,

@@ -5,6 +5,7 @@
 #include "common/base/clock.h"
 #include "common/base/log.h"
 #include "common/base/units.h"
+#include "common/dataset/vacancy.h"
 #include "proto/link.pb-c.h"
 #include "proto/replica.pb-c.h"
 
@@ -67,6 +68,12 @@ static bool move_everything(struct drain *drain, struct error *error)
             stuck++;
         }
     }
+    if (census.doubt)
+        return FAIL(error, STATUS_UNAVAILABLE, "%s may still be needed: %s", drain->name,
+                    census.doubt);
+    if (!servers_find(drain->servers, drain->name))
+        return FAIL(error, STATUS_UNAVAILABLE,
+                    "%s may still be needed: the index has never heard what it holds", drain->name);
     return stuck == 0 ||
            FAIL(error, STATUS_UNAVAILABLE,
                 "%s is still needed for %s; add a server or keep fewer copies, and drain it again",

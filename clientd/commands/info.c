@@ -1,5 +1,6 @@
 #include "clientd/command.h"
 #include "clientd/description.h"
+#include "common/base/log.h"
 #include "common/base/units.h"
 #include "common/dataset/name.h"
 #include "proto/index.pb-c.h"
@@ -108,6 +109,8 @@ static bool run(struct invocation *invocation, struct error *error)
               (facts.located = ASK_INDEX(invocation, &question, sheaf__located, error)) &&
               sighting_from_wire(&facts.sighting, facts.located, error);
     if (ok) {
+        if (*facts.located->warning)
+            log_warning("%s", facts.located->warning);
         facts.live = description_of_holders(&facts.sighting.record, &facts.sighting.holders, arena);
         facts.safety = sighting_safety(&facts.sighting);
         if (invocation->json)

@@ -16,6 +16,13 @@ void census_clear(struct census *census)
     ARRAY_EACH(sighting, census->versions)
         sighting_clear(sighting);
     free(census->versions.items);
+    free(census->doubt);
+}
+
+static void note_doubt(struct census *census, const char *warning)
+{
+    if (*warning && !census->doubt)
+        census->doubt = text_new("%s", warning);
 }
 
 static int compare_records(const struct record *a, const struct record *b)
@@ -82,6 +89,7 @@ static bool add_name(struct census *census, struct caller *index, char *name, st
         caller_call(index, &question.base, &sheaf__located__descriptor, &arena, error);
     if (!located || !sighting_from_wire(&newest, located, error))
         return error->status == STATUS_NOT_FOUND;
+    note_doubt(census, located->warning);
     insert(census, &newest);
     for (size_t i = 1; i < located->n_versions; i++) {
         struct digest id;
@@ -101,6 +109,7 @@ static bool walk_index(struct census *census, struct invocation *invocation, str
         const Sheaf__Names *page = ASK_INDEX(invocation, &question, sheaf__names, error);
         if (!page)
             return false;
+        note_doubt(census, page->warning);
         for (size_t i = 0; i < page->n_names; i++) {
             question.after = page->names[i]->name;
             if (!add_name(census, invocation->index, question.after, error))

@@ -9,6 +9,7 @@
 
 struct census {
     ARRAY(struct sighting) versions; /* by name, and then newest first */
+    char *doubt;                     /* why the index may have left something out; or NULL */
 };
 
 void census_clear(struct census *census);

@@ -119,3 +119,30 @@ def test_an_admin_removes_the_versions_of_every_owner_in_sight(taken_twice):
     grid.sheaf("rm", "data")
     grid.sheaf("info", "data", expect=3)
     wait_until_empty(grid, "s1")
+
+
+def test_an_index_in_doubt_gives_no_all_clear(new_grid, folder, rng):
+    grid = new_grid()
+    grid.add("hub", "rlsd, coallocd")
+    for name, daemons in {"i1": "rlsd", "i2": "rlsd", "s1": "serverd", "s2": "serverd"}.items():
+        grid.add(name, daemons)
+    grid.up().sheaf("put", write_random(folder / "source", KIB, rng), "data", "--servers", "s1")
+    grid.kill("i1")
+    grid.kill("i2")
+
+    def is_healthy_but_in_doubt():
+        info = grid.sheaf("info", "data", expect=None)
+        return "healthy" in info.stdout and "may be a newer version" in info.stderr
+
+    wait_for(is_healthy_but_in_doubt, "info to pass on the index's doubt")
+    audit = grid.sheaf("audit", expect=5)
+    assert "names may be missing" in audit.stderr and "No copy is missing" not in audit.stdout
+    assert "names may be missing" in grid.sheaf("drain", "s2", expect=5).stderr
+
+
+def test_a_server_that_the_index_never_knew_is_not_called_drained(start_grid, folder, rng):
+    grid = start_grid(2)
+    grid.sheaf("put", write_random(folder / "source", KIB, rng), "data", "--servers", "s1")
+    grid.stop("s1")
+    forget_all_but(grid, "s2")
+    assert "never heard" in grid.sheaf("drain", "s1", expect=5).stderr
