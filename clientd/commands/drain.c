@@ -1,4 +1,5 @@
 #include "clientd/output.h"
+#include "clientd/replicas/bequest.h"
 #include "clientd/replicas/census.h"
 #include "clientd/replicas/errands.h"
 #include "clientd/replicas/move.h"
@@ -137,7 +138,8 @@ static bool run(struct invocation *invocation, struct error *error)
     if (drain.live && !retire(&drain, options->undo, error))
         return false;
     if (!options->undo && (!move_everything(&drain, error) ||
-                           (drain.live && !await_empty(&drain, options->timeout_us, error))))
+                           (drain.live && (!await_empty(&drain, options->timeout_us, error) ||
+                                           !bequest_run(invocation, &drain.server, error)))))
         return false;
     print_result(&drain, options->undo);
     return true;

@@ -84,6 +84,17 @@ static bool remove_versions(struct task *task, struct error *error)
            registrar_announce(server->registrar, NULL, error);
 }
 
+static bool inherit(struct task *task, struct error *error)
+{
+    struct server *server = task->server;
+    const Sheaf__Inherit *order = task->message;
+    bool ok = store_check_open(server->store, error);
+    for (size_t i = 0; ok && i < order->n_tombstones; i++)
+        ok = tombstones_add(server->store, order->tombstones[i], error);
+    registrar_notify(server->registrar, NULL);
+    return ok;
+}
+
 static bool retire(struct task *task, struct error *error)
 {
     const Sheaf__Retire *order = task->message;
@@ -149,6 +160,19 @@ bool manage_on_list_holdings(struct request *request, struct error *error)
     return true;
 }
 
+bool manage_on_list_tombstones(struct request *request, struct error *error)
+{
+    struct store *store = ((struct server *)request->context)->store;
+    Sheaf__Tombstones *page = REQUEST_REPLY(request, sheaf__tombstones);
+    Sheaf__Announce batch = SHEAF__ANNOUNCE__INIT;
+    page->last = ((const Sheaf__ListTombstones *)request->message)->after;
+    if (!tombstones_announce(store, &page->last, PAGE_LIMIT, &batch, &request->arena, error))
+        return false;
+    page->tombstones = batch.tombstones;
+    page->n_tombstones = batch.n_tombstones;
+    return true;
+}
+
 bool manage_on_copy(struct request *request, struct error *error)
 {
     return task_start(request, copy, error);
@@ -162,6 +186,11 @@ bool manage_on_revise(struct request *request, struct error *error)
 bool manage_on_remove(struct request *request, struct error *error)
 {
     return task_start(request, remove_versions, error);
+}
+
+bool manage_on_inherit(struct request *request, struct error *error)
+{
+    return task_start(request, inherit, error);
 }
 
 bool manage_on_retire(struct request *request, struct error *error)

@@ -1,4 +1,4 @@
-/* The requests behind `sheaf replicate`, `rm`, `drain` and `audit`. All but the last are tasks. */
+/* The requests behind `sheaf replicate`, `rm`, `drain` and `audit`. Most are tasks. */
 #pragma once
 
 #include "common/net/route.h"
@@ -6,8 +6,10 @@
 bool manage_on_copy(struct request *request, struct error *error);
 bool manage_on_revise(struct request *request, struct error *error);
 bool manage_on_remove(struct request *request, struct error *error);
+bool manage_on_inherit(struct request *request, struct error *error);
 bool manage_on_retire(struct request *request, struct error *error);
 bool manage_on_check(struct request *request, struct error *error);
 
-/* It blocks. */
+/* These are calls, and block. */
 bool manage_on_list_holdings(struct request *request, struct error *error);
+bool manage_on_list_tombstones(struct request *request, struct error *error);

@@ -146,3 +146,22 @@ def test_a_server_that_the_index_never_knew_is_not_called_drained(start_grid, fo
     grid.stop("s1")
     forget_all_but(grid, "s2")
     assert "never heard" in grid.sheaf("drain", "s1", expect=5).stderr
+
+
+def test_a_removal_outlasts_the_servers_that_heard_it(start_grid, folder, rng):
+    grid = start_grid(3)
+    grid.sheaf("put", write_random(folder / "source", MIB, rng), "data", "--servers", "s1")
+    grid.stop("s1")
+    grid.stop("s3")
+    grid.sheaf("rm", "data")
+    assert "remember what was removed" in grid.sheaf("drain", "s2", expect=5).stderr
+
+    grid.start("s3")
+    wait_for(lambda: grid.sheaf("drain", "s2", expect=None).returncode == 0, "s3 to inherit")
+    assert "remember what was removed" in grid.sheaf("drain", "s3", expect=5).stderr
+    grid.sheaf("drain", "s3", "--undo")
+    grid.stop("s2")
+    forget_all_but(grid, "s3")
+    grid.start("s1")
+    wait_until_empty(grid, "s1")
+    grid.sheaf("get", "data", expect=3)
