@@ -149,8 +149,8 @@ bool custody_revise(struct store *store, const struct record *record, struct err
     if (record->revision > held.record.revision) {
         held.record.placement = record->placement;
         held.record.copies = placement_copies(&record->placement);
-        held.record.cross_losses = 0;
-        held.record.metasum = 0;
+        held.record.cross_losses = record->cross_losses;
+        held.record.metasum = record->metasum;
         held.record.revision = record->revision;
     }
     return end(store, &held, error);

@@ -11,8 +11,21 @@ struct move {
     struct sighting *sighting;
     struct rearrangement rearrangement;
     uint64_t *copied_bytes;
+    const struct record *before;
     struct error refusal; /* the last */
 };
+
+/* Going back to the first placement brings back its cross storage too. */
+static void place(struct move *move, const struct placement *placement)
+{
+    struct record *record = &move->sighting->record;
+    record_revise(record, placement);
+    if (placement_equal(placement, &move->before->placement)) {
+        record->placement = move->before->placement; /* with each fragment's owner first */
+        record->cross_losses = move->before->cross_losses;
+        record->metasum = move->before->metasum;
+    }
+}
 
 /* One holder is enough: the others learn of it from the index. */
 static bool tell_holders(struct move *move, struct error *error)
@@ -86,7 +99,7 @@ static bool attempt(struct move *move, bool *done, struct error *error)
         return false;
     if (move->refusal.status != STATUS_OK)
         log_warning("trying elsewhere: %s", move->refusal.text);
-    record_revise(&move->sighting->record, &placement);
+    place(move, &placement);
     if (!tell_holders(move, error))
         return false;
     *done = errands_run(&errands, move->invocation, "copying", &sheaf__copied__descriptor, error) ==
@@ -106,6 +119,7 @@ bool move_run(struct invocation *invocation, const Sheaf__Servers *servers,
         sighting,
         {wish, sighting, before.placement, servers, invocation->config->self->site},
         copied_bytes,
+        &before,
     };
     bool ok = true;
     for (bool done = false; ok && !done;)
@@ -115,7 +129,7 @@ bool move_run(struct invocation *invocation, const Sheaf__Servers *servers,
     if (!ok && move.refusal.status != STATUS_OK) {
         struct error cause = *error;
         error_set(error, move.refusal.status, "%s: %s", cause.text, move.refusal.text);
-        record_revise(&sighting->record, &before.placement);
+        place(&move, &before.placement);
     }
     /* Telling them again has those with surplus look at once whether they may let go of it. */
     if (ok || move.refusal.status != STATUS_OK)

@@ -165,3 +165,13 @@ def test_a_removal_outlasts_the_servers_that_heard_it(start_grid, folder, rng):
     grid.start("s1")
     wait_until_empty(grid, "s1")
     grid.sheaf("get", "data", expect=3)
+
+
+def test_a_failed_replicate_leaves_cross_storage_as_it_was(start_grid, folder, rng):
+    grid = start_grid(4)
+    source = write_random(folder / "source", 3 * MIB, rng)
+    grid.sheaf("drain", "s4")
+    grid.sheaf("put", source, "data", "--cross", 1, "--servers", "s1,s2,s3", "--block-size", "64K")
+    grid.sheaf("replicate", "data", "--to", "s4", expect=5)
+    grid.sheaf("get", "data", "--strategy", "cross-balance")
+    assert_same(source, grid.folder / "data")
