@@ -47,6 +47,16 @@ static struct words claimants(const struct rearrangement *rearrangement,
     return names;
 }
 
+static bool are_all_in_place(const struct sighting *sighting, struct words servers)
+{
+    ARRAY_EACH(name, servers) {
+        const struct holder *holder = sighting_holder(sighting, *name);
+        if (!holder || !holder->holding.in_place)
+            return false;
+    }
+    return true;
+}
+
 static bool choose(const struct rearrangement *rearrangement, const struct fragment *fragment,
                    struct words *chosen, struct arena *arena, struct error *error)
 {
@@ -65,10 +75,15 @@ static bool choose(const struct rearrangement *rearrangement, const struct fragm
             words_append(arena, &vacancy.holders, server->name);
     }
     *chosen = vacancy.holders;
-    return chosen->count == count ||
+    if (chosen->count < count)
+        return FAIL(error, STATUS_UNAVAILABLE,
+                    "%zu copies need as many live servers with room, and there are %zu", count,
+                    chosen->count);
+    return !are_all_in_place(rearrangement->sighting, *chosen) ||
+           are_all_in_place(rearrangement->sighting, fragment->servers) ||
            FAIL(error, STATUS_UNAVAILABLE,
-                "%zu copies need as many live servers with room, and there are %zu", count,
-                chosen->count);
+                "that would leave only files in place; first store a copy on a live server, with "
+                "'sheaf replicate --to'");
 }
 
 bool rearrangement_plan(const struct rearrangement *rearrangement, struct placement *placement,

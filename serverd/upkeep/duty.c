@@ -83,7 +83,8 @@ const Sheaf__Server *duty_next_repair(const struct duty *duty, struct rangeset *
 
 /*
  * We rely only on holders that go by the same placement as we do, and that rank before us: those
- * in the placement, then those with lower names. So no two holders ever rely on each other.
+ * in the placement, then those with lower names that store the data. So no two holders ever rely
+ * on each other.
  */
 static bool may_rely_on(const struct sighting *sighting, const char *self,
                         const struct holder *holder, struct stretch stretch)
@@ -91,7 +92,8 @@ static bool may_rely_on(const struct sighting *sighting, const char *self,
     const char *name = holder->endpoint.name;
     return holder->live && holder->holding.revision == sighting->record.revision &&
            holding_keeps(&holder->holding, stretch.range) &&
-           (words_contain(stretch.fragment->servers, name) || strcmp(name, self) < 0);
+           (words_contain(stretch.fragment->servers, name) ||
+            (strcmp(name, self) < 0 && !holder->holding.in_place));
 }
 
 static bool is_safe_without_us(const struct sighting *sighting, const char *self,

@@ -175,3 +175,16 @@ def test_a_failed_replicate_leaves_cross_storage_as_it_was(start_grid, folder, r
     grid.sheaf("replicate", "data", "--to", "s4", expect=5)
     grid.sheaf("get", "data", "--strategy", "cross-balance")
     assert_same(source, grid.folder / "data")
+
+
+def test_stored_data_is_not_left_to_files_in_place(start_grid, folder, rng):
+    source = write_random(folder / "export/file", MIB, rng)
+    grid = start_grid(3, {"serverd.export": str(source.parent)})
+    grid.sheaf("put", source, "data", "--servers", "s3")
+    grid.sheaf("add", f"s1:{source}", "data")
+    grid.stop("s3")
+    wait_for_holders(grid, "data", {"s1"})
+    assert "in place" in grid.sheaf("replicate", "data", "--copies", 1, expect=5).stderr
+
+    grid.sheaf("replicate", "data", "--to", "s2")
+    assert grid.json("replicate", "data", "--copies", 1)["fragments"][0]["servers"] == ["s2"]
