@@ -20,7 +20,8 @@ void output_line(const char *format, ...) PRINTF_LIKE(1);
 /* "1 file", "2 files". */
 const char *output_plural(struct arena *arena, uint64_t count, const char *noun);
 
-/* Rows of cells, printed in aligned columns. Start with `{.alignment = "lrl"}`, a letter a column.
+/*
+ * Rows of cells, printed in aligned columns. Start with `{.alignment = "lrl"}`, a letter a column.
  */
 struct table {
     const char *alignment;

@@ -11,11 +11,7 @@
 
 #define PLAIN_PERIOD_US (5 * SECOND_US)
 #define RATE_MEMORY_SECONDS 0.7
-enum {
-    NAME_WIDTH = 14,
-    TEXT_WIDTH = 64,
-    BAR_MOST_WIDTH = 40
-};
+enum { NAME_WIDTH = 14, TEXT_WIDTH = 64, BAR_MOST_WIDTH = 40 };
 
 /* A smoothed rate of a growing count. */
 struct gauge {

@@ -9,9 +9,7 @@
 #include <stdio.h>
 
 #define RADIUS 150.0
-enum {
-    LABELLED_NODES = 48
-};
+enum { LABELLED_NODES = 48 };
 
 static const char style[] =
     "html{color-scheme:light dark}\n"

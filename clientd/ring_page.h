@@ -4,9 +4,7 @@
 #include "common/base/error.h"
 #include "proto/index.pb-c.h"
 
-enum {
-    RING_VIEW_ID_SIZE = 20
-};
+enum { RING_VIEW_ID_SIZE = 20 };
 
 struct ring_view_id {
     char text[2 * RING_VIEW_ID_SIZE + 1];

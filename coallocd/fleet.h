@@ -1,4 +1,5 @@
-/* The co-allocator's links to servers, which all its transfers share. An idle one closes in time.
+/*
+ * The co-allocator's links to servers, which all its transfers share. An idle one closes in time.
  */
 #pragma once
 

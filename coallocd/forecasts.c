@@ -7,9 +7,7 @@
 #include <uthash.h>
 
 #define NEWEST_WEIGHT 0.5
-enum {
-    FORECAST_LIMIT = 65536
-};
+enum { FORECAST_LIMIT = 65536 };
 
 struct path {
     char site[LABEL_SIZE];

@@ -23,11 +23,7 @@ struct session {
     struct timer *relocation;
 
     /* A transfer starts with the holders that the client prefers, or with its site's. */
-    enum {
-        REACH_NEAR,
-        REACH_WIDENING,
-        REACH_ALL
-    } reach;
+    enum { REACH_NEAR, REACH_WIDENING, REACH_ALL } reach;
     struct session *prev, *next;
 };
 

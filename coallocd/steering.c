@@ -9,9 +9,7 @@
 
 #define MEASURE_US (50 * MILLISECOND_US)
 #define PIECE_LIMIT ((size_t)1 << 22)
-enum {
-    ORDERS_PER_MESSAGE = 65536
-};
+enum { ORDERS_PER_MESSAGE = 65536 };
 
 struct slot {
     struct holder holder;

@@ -1,4 +1,5 @@
-/* Connects one transfer's scheduler with the world: holders and reports in, orders to servers out.
+/*
+ * Connects one transfer's scheduler with the world: holders and reports in, orders to servers out.
  */
 #pragma once
 

@@ -5,9 +5,7 @@
 #include "common/dataset/record.h"
 
 #define PAGE_BYTES (4 * MIB)
-enum {
-    PAGE_LENGTH = 512
-};
+enum { PAGE_LENGTH = 512 };
 
 struct catalog {
     struct database *database;

@@ -5,9 +5,7 @@
 
 #define LIFETIME_US (2 * SECOND_US)
 #define ANSWER_LIMIT_BYTES (16 * KIB)
-enum {
-    SLOT_COUNT = 1024
-};
+enum { SLOT_COUNT = 1024 };
 
 struct slot {
     struct digest label;

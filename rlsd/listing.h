@@ -5,9 +5,7 @@
 #include "proto/ring.pb-c.h"
 #include "rlsd/ring/store.h"
 
-enum {
-    LISTINGS_PER_PUBLISH = 2048
-};
+enum { LISTINGS_PER_PUBLISH = 2048 };
 
 /* Their names and bodies live in an arena. The owner frees `items`. */
 struct entry_list {

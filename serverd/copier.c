@@ -15,9 +15,7 @@
 
 /* Holders that are busy with users are silent for minutes, so one silence proves nothing. */
 #define SILENCE_US (15 * SECOND_US)
-enum {
-    SILENCE_LIMIT = 16
-};
+enum { SILENCE_LIMIT = 16 };
 
 struct intake_to_store {
     struct copy *copy;

@@ -8,10 +8,7 @@
 #include <sys/eventfd.h>
 #include <uthash.h>
 
-enum {
-    QUEUE_LIMIT = 16384,
-    QUEUED_RANGE_LIMIT = 1 << 22
-};
+enum { QUEUE_LIMIT = 16384, QUEUED_RANGE_LIMIT = 1 << 22 };
 
 struct queue_key {
     uint64_t transfer;

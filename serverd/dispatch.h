@@ -35,7 +35,8 @@ struct turn {
     bool for_user;
 };
 
-/* Ends the last turn, and takes up to `most_bytes` from the front, up to a block's end if it can.
+/*
+ * Ends the last turn, and takes up to `most_bytes` from the front, up to a block's end if it can.
  */
 void dispatch_take(struct dispatch *dispatch, struct queue *queue, const struct manifest *manifest,
                    uint64_t most_bytes, struct turn *turn);

@@ -12,13 +12,7 @@
 #define SAMPLE_US SECOND_US
 
 /* Positions among the numbers of /proc/stat's first line, and of a block device's stat file. */
-enum {
-    CPU_IDLE = 3,
-    CPU_IO_WAIT = 4,
-    CPU_FIELDS = 8,
-    DISK_BUSY_MS = 9,
-    FIELD_COUNT = 10
-};
+enum { CPU_IDLE = 3, CPU_IO_WAIT = 4, CPU_FIELDS = 8, DISK_BUSY_MS = 9, FIELD_COUNT = 10 };
 
 struct sample {
     double cpu_total;
@@ -64,7 +58,8 @@ static void take_sample(void *context)
     if (ticks <= 0)
         return;
     double io_wait = (now.cpu_io_wait - last->cpu_io_wait) / ticks;
-    /* A file system with no block device, such as NFS or ZFS, shows only in the time waited for it.
+    /*
+     * A file system with no block device, such as NFS or ZFS, shows only in the time waited for it.
      */
     double disk_busy =
         has_disk ? (now.disk_busy_us - last->disk_busy_us) / (double)(now.at_us - last->at_us)

@@ -25,9 +25,7 @@
 #include "serverd/versions.h"
 #include "serverd/worklist.h"
 
-enum {
-    STREAM_LIMIT = 2048
-};
+enum { STREAM_LIMIT = 2048 };
 
 static bool on_check_health(struct request *request, struct error *error)
 {

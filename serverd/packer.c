@@ -11,9 +11,7 @@
 
 /* These bound what a crash can lose, and how long one transaction holds the store. */
 #define PACK_LIMIT_BYTES (256 * MIB)
-enum {
-    PACK_LIMIT_BLOCKS = 65536
-};
+enum { PACK_LIMIT_BLOCKS = 65536 };
 
 struct packed {
     struct digest hash;

@@ -16,9 +16,7 @@
 #define FIRST_PAUSE_US (20 * MILLISECOND_US)
 #define LONGEST_PAUSE_US (400 * MILLISECOND_US)
 #define BATCH_LIMIT_BYTES (4 * MIB)
-enum {
-    BATCH_LIMIT = 512
-};
+enum { BATCH_LIMIT = 512 };
 
 struct registrar {
     struct store *store;

@@ -24,9 +24,7 @@
 #define CHUNK_LEAST_BYTES (16 * KIB)
 
 #define READER_PATIENCE_US (2 * MINUTE_US)
-enum {
-    HELD_BACK_MS = 25
-};
+enum { HELD_BACK_MS = 25 };
 
 struct sender {
     struct server *server;

@@ -1,4 +1,5 @@
-/* The sending end of a data stream: a thread that reads, encrypts and sends what its queue holds.
+/*
+ * The sending end of a data stream: a thread that reads, encrypts and sends what its queue holds.
  */
 #pragma once
 

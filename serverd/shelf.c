@@ -6,9 +6,7 @@
 #include <utlist.h>
 
 #define IDLE_LIMIT_BYTES (32 * MIB)
-enum {
-    IDLE_LIMIT = 64
-};
+enum { IDLE_LIMIT = 64 };
 
 struct shelved {
     struct version version;

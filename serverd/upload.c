@@ -10,12 +10,7 @@
 #include "serverd/inquiry.h"
 #include "serverd/packer.h"
 
-enum stage {
-    STAGE_BLOCKS,
-    STAGE_PROPOSED,
-    STAGE_PREPARED,
-    STAGE_ENDED
-};
+enum stage { STAGE_BLOCKS, STAGE_PROPOSED, STAGE_PREPARED, STAGE_ENDED };
 
 struct upload {
     struct server *server;

@@ -1,9 +1,7 @@
 #include "serverd/versions.h"
 
 #define PAGES_LIMIT_BYTES (2 * MIB)
-enum {
-    PAGES_LIMIT = 256
-};
+enum { PAGES_LIMIT = 256 };
 
 static const struct error not_held = {STATUS_NOT_FOUND, "the server does not hold this version"};
 

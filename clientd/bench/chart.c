@@ -14,10 +14,7 @@
 #define LANE_PITCH 25.0
 #define TIMELINE_WIDTH 510.0
 #define AXIS_HEIGHT 16.0
-enum {
-    NAME_MOST_LETTERS = 12,
-    MOST_TICKS = 6
-};
+enum { NAME_MOST_LETTERS = 12, MOST_TICKS = 6 };
 
 static void begin_cell(const char *label, FILE *out)
 {

@@ -1,4 +1,5 @@
-/* What every run of a race shares: one version, the servers that hold it, and their links' rates.
+/*
+ * What every run of a race shares: one version, the servers that hold it, and their links' rates.
  */
 #pragma once
 

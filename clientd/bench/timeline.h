@@ -7,9 +7,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum {
-    TIMELINE_SLOTS = 160
-};
+enum { TIMELINE_SLOTS = 160 };
 
 struct traffic {
     uint64_t useful_bytes;

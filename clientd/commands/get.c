@@ -8,9 +8,7 @@
 #include "common/base/log.h"
 #include "common/base/units.h"
 
-enum {
-    MISSING_SHOWN = 1000
-};
+enum { MISSING_SHOWN = 1000 };
 
 struct options {
     const char *output;

@@ -4,9 +4,7 @@
 #include "proto/link.pb-c.h"
 
 #define RETRY_US (50 * MILLISECOND_US)
-enum {
-    PROBE_THREADS = 64
-};
+enum { PROBE_THREADS = 64 };
 
 struct options {
     uint64_t wait_us;

@@ -8,9 +8,7 @@
 #include <unistd.h>
 
 /* With more entries than this, one sync of the file system is cheaper than one for each. */
-enum {
-    SEPARATE_SYNC_LIMIT = 16
-};
+enum { SEPARATE_SYNC_LIMIT = 16 };
 
 bool layout_cannot_write(const struct layout *layout, const struct entry *entry,
                          struct error *error)

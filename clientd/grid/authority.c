@@ -10,11 +10,7 @@
 #include <unistd.h>
 
 /* Certificates start in the past, so that a slow clock somewhere does not refuse them. */
-enum {
-    BACKDATE_DAYS = 1,
-    MEMBER_DAYS = 3 * 365,
-    AUTHORITY_DAYS = 30 * 365
-};
+enum { BACKDATE_DAYS = 1, MEMBER_DAYS = 3 * 365, AUTHORITY_DAYS = 30 * 365 };
 
 struct authority {
     char grid_name[LABEL_SIZE];

@@ -18,10 +18,7 @@
 
 #define START_PATIENCE_US MINUTE_US
 #define STOP_PATIENCE_US (10 * SECOND_US)
-enum {
-    POLL_MS = 5,
-    LOCK_DESCRIPTOR = 3
-};
+enum { POLL_MS = 5, LOCK_DESCRIPTOR = 3 };
 
 static const char *run_file(const struct launch *launch, const char *suffix, struct arena *arena)
 {

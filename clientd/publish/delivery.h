@@ -5,9 +5,7 @@
 #include "common/dataset/tree.h"
 #include "common/net/stream.h"
 
-enum {
-    DELIVERY_LANE_LIMIT = 4
-};
+enum { DELIVERY_LANE_LIMIT = 4 };
 
 /* What all of a put's deliveries share. */
 struct consignment {

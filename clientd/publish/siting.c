@@ -4,9 +4,7 @@
 
 #include <inttypes.h>
 
-enum {
-    USUAL_COPIES = 2
-};
+enum { USUAL_COPIES = 2 };
 
 static bool is_usable(const struct siting *siting, const char *name)
 {

@@ -6,9 +6,7 @@
 #include "common/dataset/holding.h"
 
 #define REDRAW_US (100 * MILLISECOND_US)
-enum {
-    THREAD_LIMIT = 256
-};
+enum { THREAD_LIMIT = 256 };
 
 struct outing {
     struct errands *errands;

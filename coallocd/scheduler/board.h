@@ -21,9 +21,7 @@ struct board_fragment {
     struct index_list holders; /* servers that are up, in order; there may be none */
 };
 
-enum {
-    STRIKE_LIMIT = 13
-};
+enum { STRIKE_LIMIT = 13 };
 
 struct board_server {
     uint32_t slot;
@@ -96,7 +94,8 @@ uint64_t board_assign_next(struct board *board, struct board_server *server, str
 /* Takes a range out of the server's queue. What nobody else has queued becomes unassigned. */
 void board_revoke(struct board *board, struct board_server *server, struct range range);
 
-/* The first piece of `set` `within` a range: a block, a run of small ones, or what is left of it.
+/*
+ * The first piece of `set` `within` a range: a block, a run of small ones, or what is left of it.
  */
 struct range board_next_piece(const struct board *board, const struct rangeset *set,
                               struct range within);

@@ -2,13 +2,12 @@
 
 #include "common/base/clock.h"
 
-/* A server has twice the time that its queue should take, and a grace. Each attempt doubles that.
+/*
+ * A server has twice the time that its queue should take, and a grace. Each attempt doubles that.
  */
 #define LONGEST_QUEUE_US (30 * SECOND_US)
 #define GRACE_US (100 * MILLISECOND_US)
-enum {
-    DOUBLING_LIMIT = 4
-};
+enum { DOUBLING_LIMIT = 4 };
 
 void dispute_open(struct dispute_list *disputes, struct board *board, struct range block)
 {

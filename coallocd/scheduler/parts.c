@@ -5,9 +5,7 @@
 
 #include <math.h>
 
-enum {
-    USUAL_PARTS_PER_SERVER = 4
-};
+enum { USUAL_PARTS_PER_SERVER = 4 };
 
 void parts_assign(struct board *board, struct board_server *server,
                   const struct board_fragment *fragment, double scale)

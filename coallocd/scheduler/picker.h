@@ -13,7 +13,8 @@ struct picker {
     struct random random;
 };
 
-/* Returns one of `open`: the server's fragments, in order, that have a block for it. Never empty.
+/*
+ * Returns one of `open`: the server's fragments, in order, that have a block for it. Never empty.
  */
 typedef uint32_t picker_rule_fn(struct picker *picker, const struct board_server *server,
                                 const struct index_list *open);

@@ -15,9 +15,7 @@
  */
 #define FIRST_STALL_US (4 * SECOND_US)
 #define FIRST_REST_US SECOND_US
-enum {
-    DOUBLING_LIMIT = 4
-};
+enum { DOUBLING_LIMIT = 4 };
 
 /*
  * Chunks that have arrived in order, and that no decision waits for. They go on the board as one at

@@ -10,9 +10,7 @@
 #include <stdbool.h>
 
 /* A plan with more units than this for each server relays them in batches first, to save time. */
-enum {
-    UNBATCHED_UNITS = 512
-};
+enum { UNBATCHED_UNITS = 512 };
 
 /* A server's place among a group's holders. */
 struct stake {
@@ -27,7 +25,8 @@ struct member {
     struct stake *stakes;
     size_t stake_count;
 
-    /* How the last search reached it: `from` would take a unit off `given` and add it to `taken`.
+    /*
+     * How the last search reached it: `from` would take a unit off `given` and add it to `taken`.
      */
     struct member *from;
     uint64_t *given;

@@ -78,10 +78,7 @@ bool arguments_parse(char **arguments, const struct setting_target *targets, siz
     return true;
 }
 
-enum {
-    HELP_COLUMN = 30,
-    HELP_WIDTH = 100
-};
+enum { HELP_COLUMN = 30, HELP_WIDTH = 100 };
 
 static void print_wrapped(const char *text, int column)
 {

@@ -32,12 +32,7 @@ bool database_end(struct database *database, struct error *error);
 void database_abort(struct database *database, const struct error *error);
 
 struct database_value {
-    enum {
-        DATABASE_END,
-        DATABASE_NUMBER,
-        DATABASE_TEXT,
-        DATABASE_BLOB
-    } type;
+    enum { DATABASE_END, DATABASE_NUMBER, DATABASE_TEXT, DATABASE_BLOB } type;
     uint64_t number; /* or the blob's size */
     const void *data;
 };

@@ -5,9 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum {
-    DIGEST_SIZE = 32
-};
+enum { DIGEST_SIZE = 32 };
 
 struct digest {
     uint8_t bytes[DIGEST_SIZE];

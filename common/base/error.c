@@ -8,9 +8,7 @@
 /* When both parts do not fit, the context gives way: the cause is what the user needs. */
 static void join(struct error *error, const char *context, const char *cause)
 {
-    enum {
-        CONTEXT_KEPT = 200
-    };
+    enum { CONTEXT_KEPT = 200 };
     int room = (int)(sizeof error->text - sizeof ": ");
     int cause_length = (int)strnlen(cause, (size_t)(room - CONTEXT_KEPT));
     snprintf(error->text, sizeof error->text, "%.*s: %.*s", room - cause_length, context,

@@ -7,9 +7,7 @@
 #include <ini.h>
 #include <pthread.h>
 
-enum {
-    LINE_LIMIT = 65536
-};
+enum { LINE_LIMIT = 65536 };
 
 struct parser {
     const struct ini_visitor *visitor;

@@ -6,9 +6,7 @@
 #include <string.h>
 
 /* Hosts, users, sites and grids have labels: up to 63 letters, digits, '.', '-' and '_'. */
-enum {
-    LABEL_SIZE = 64
-};
+enum { LABEL_SIZE = 64 };
 
 struct words {
     const char **items;

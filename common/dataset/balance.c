@@ -12,9 +12,7 @@
 #include <math.h>
 
 #define NEGLIGIBLE_BYTES 1e-3
-enum {
-    UNREACHED = -1
-};
+enum { UNREACHED = -1 };
 
 /* A server's place among a group's holders. */
 struct edge {
@@ -65,7 +63,8 @@ static void reach_holders(struct solver *solver, const struct node *from, uint32
     }
 }
 
-/* Gives each server its distance from an overloaded one. Returns whether one with room is reached.
+/*
+ * Gives each server its distance from an overloaded one. Returns whether one with room is reached.
  */
 static bool measure_depths(struct solver *solver, const uint32_t *members, size_t count)
 {

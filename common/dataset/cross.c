@@ -3,9 +3,7 @@
 #include <inttypes.h>
 
 /* With more, there would be more groups than a placement can have fragments. */
-enum {
-    SERVER_LIMIT = 256
-};
+enum { SERVER_LIMIT = 256 };
 
 uint32_t cross_owner(uint32_t server_count, uint32_t group)
 {

@@ -2,9 +2,7 @@
 
 #include <string.h>
 
-enum {
-    PROBE_BATCH = 32768
-};
+enum { PROBE_BATCH = 32768 };
 
 static int compare_blocks(const void *first, const void *second, void *context)
 {

@@ -16,10 +16,7 @@
 #define BLOCK_SIZE_MOST (64 * MIB)
 #define MANIFEST_ENTRY_LIMIT ((size_t)1 << 24)
 #define MANIFEST_BLOCK_LIMIT ((size_t)1 << 25)
-enum {
-    MANIFEST_PATH_LIMIT = 4095,
-    PIECE_BLOCK_LIMIT = 4096
-};
+enum { MANIFEST_PATH_LIMIT = 4095, PIECE_BLOCK_LIMIT = 4096 };
 
 enum entry_type {
     ENTRY_FILE,

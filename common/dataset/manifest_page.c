@@ -1,10 +1,6 @@
 #include "common/dataset/manifest_page.h"
 
-enum {
-    PAGE_FORMAT = 1,
-    ENTRIES_PER_PAGE = 1024,
-    HASHES_PER_PAGE = 4096
-};
+enum { PAGE_FORMAT = 1, ENTRIES_PER_PAGE = 1024, HASHES_PER_PAGE = 4096 };
 
 uint64_t manifest_page_count(const struct record *record)
 {

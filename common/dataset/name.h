@@ -4,9 +4,7 @@
 #include "common/net/identity.h"
 #include "proto/dataset.pb-c.h"
 
-enum {
-    NAME_LIMIT = 1024
-};
+enum { NAME_LIMIT = 1024 };
 
 bool name_check(const char *name, struct error *error);
 

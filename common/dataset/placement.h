@@ -5,10 +5,7 @@
 #include "common/dataset/manifest.h"
 #include "proto/dataset.pb-c.h"
 
-enum {
-    PLACEMENT_SERVER_LIMIT = 4096,
-    PLACEMENT_FRAGMENT_LIMIT = 65536
-};
+enum { PLACEMENT_SERVER_LIMIT = 4096, PLACEMENT_FRAGMENT_LIMIT = 65536 };
 
 struct fragment {
     struct range range; /* whole blocks; it may be empty */

@@ -1,4 +1,5 @@
-/* A dataset's files as they lie on a local disk: reading them, and comparing them with a manifest.
+/*
+ * A dataset's files as they lie on a local disk: reading them, and comparing them with a manifest.
  */
 #pragma once
 
@@ -23,7 +24,8 @@ const char *tree_path(const struct tree *tree, const struct entry *entry);
 /* The same, for people. */
 char *tree_full_path(struct arena *arena, const struct tree *tree, const struct entry *entry);
 
-/* Opens a regular file for reading, or returns -1 with errno. It follows no link, and cannot hang.
+/*
+ * Opens a regular file for reading, or returns -1 with errno. It follows no link, and cannot hang.
  */
 int tree_open_file(const struct tree *tree, const struct entry *entry, struct stat *status);
 

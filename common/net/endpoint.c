@@ -29,11 +29,7 @@ struct endpoint_list endpoint_list_copy(const struct endpoint_list *list)
                                   list->count, list->count};
 }
 
-enum distance {
-    SAME_HOST,
-    SAME_SITE,
-    ELSEWHERE
-};
+enum distance { SAME_HOST, SAME_SITE, ELSEWHERE };
 
 static enum distance distance_to(const struct member *self, const struct member *host)
 {

@@ -28,6 +28,7 @@ struct endpoint_text endpoint_format(const struct endpoint *endpoint);
 /* The caller frees `items`. */
 struct endpoint_list endpoint_list_copy(const struct endpoint_list *list);
 
-/* The config's daemons of one kind: this host's first, then its site's. The caller frees `items`.
+/*
+ * The config's daemons of one kind: this host's first, then its site's. The caller frees `items`.
  */
 struct endpoint_list endpoint_list_of(const struct config *config, enum daemon_kind kind);

@@ -17,10 +17,7 @@ enum {
     IDLE_TICKS = 120,
 };
 
-enum {
-    FRAMES_PER_TURN = 64,
-    OPEN_REQUEST_LIMIT = 256
-};
+enum { FRAMES_PER_TURN = 64, OPEN_REQUEST_LIMIT = 256 };
 #define OUTPUT_PAUSE_BYTES (4 * MIB)
 #define OUTPUT_LIMIT_BYTES (64 * MIB)
 

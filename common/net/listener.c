@@ -11,12 +11,7 @@
 #include <sys/socket.h>
 #include <utlist.h>
 
-enum {
-    LINK_LIMIT = 4096,
-    HANDSHAKE_LIMIT = 512,
-    LEAVER_LIMIT = 32,
-    ACCEPTS_PER_TURN = 32
-};
+enum { LINK_LIMIT = 4096, HANDSHAKE_LIMIT = 512, LEAVER_LIMIT = 32, ACCEPTS_PER_TURN = 32 };
 #define REST_US (100 * MILLISECOND_US)
 
 /*

@@ -7,9 +7,7 @@
 #include <protobuf-c/protobuf-c.h>
 
 #define FRAME_LIMIT_BYTES (16 * MIB)
-enum {
-    FRAME_HEADER_SIZE = 4
-};
+enum { FRAME_HEADER_SIZE = 4 };
 
 /* An empty message: `Sheaf__Plan *plan = MESSAGE_NEW(arena, sheaf__plan);`. */
 #define MESSAGE_NEW(arena, type) message_new(arena, &type##__descriptor)

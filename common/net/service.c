@@ -13,9 +13,7 @@
 #include <stdio.h>
 #include <systemd/sd-daemon.h>
 
-enum {
-    WORKER_COUNT = 4
-};
+enum { WORKER_COUNT = 4 };
 
 struct options {
     bool check_config;

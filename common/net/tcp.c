@@ -12,9 +12,7 @@
 #include <stdio.h>
 
 #define NEXT_ADDRESS_DELAY_US (200 * MILLISECOND_US)
-enum {
-    ATTEMPT_LIMIT = 8
-};
+enum { ATTEMPT_LIMIT = 8 };
 
 static void set_option(int fd, int level, int name, int value)
 {

@@ -7,10 +7,7 @@
 #include "common/net/message.h"
 #include "common/net/tls.h"
 
-enum {
-    PROTOCOL_VERSION = 1,
-    PROTOCOL_OLDEST = 1
-};
+enum { PROTOCOL_VERSION = 1, PROTOCOL_OLDEST = 1 };
 
 enum wire_result {
     WIRE_DONE,
@@ -20,7 +17,8 @@ enum wire_result {
 
 struct wire;
 
-/* `expected` is the daemon being dialled, or NULL. Frames can be queued before there is a socket.
+/*
+ * `expected` is the daemon being dialled, or NULL. Frames can be queued before there is a socket.
  */
 struct wire *wire_new(struct tls *tls, const struct endpoint *expected);
 void wire_set_socket(struct wire *wire, int fd); /* the wire owns it */

@@ -4,9 +4,7 @@
 
 #include <utlist.h>
 
-enum {
-    SEVERAL_SENDERS = -1
-};
+enum { SEVERAL_SENDERS = -1 };
 
 /* A block that has partly arrived. There are about as many as there are streams. */
 struct partial {

@@ -2,9 +2,7 @@
 
 #include "common/base/clock.h"
 
-enum {
-    THREAD_LIMIT = 8192
-};
+enum { THREAD_LIMIT = 8192 };
 
 bool intake_start(struct intake *intake, struct error *error)
 {

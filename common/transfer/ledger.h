@@ -7,9 +7,7 @@
 #include "common/dataset/holding.h"
 #include "common/transfer/source.h"
 
-enum {
-    NO_SLOT = UINT32_MAX
-};
+enum { NO_SLOT = UINT32_MAX };
 
 struct supplier {
     struct holder holder;

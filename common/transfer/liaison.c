@@ -4,9 +4,7 @@
 
 /* The co-allocator keeps each piece in memory, so a huge download has larger ones. */
 #define USUAL_PIECE_LIMIT ((uint64_t)1 << 20)
-enum {
-    ITEMS_PER_MESSAGE = 32768
-};
+enum { ITEMS_PER_MESSAGE = 32768 };
 
 struct liaison {
     struct liaison_listener listener;

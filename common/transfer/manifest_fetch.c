@@ -6,10 +6,7 @@
 
 /* A server is asked for twice as many pages each time, while it answers about this fast. */
 #define BATCH_US (100 * MILLISECOND_US)
-enum {
-    FIRST_BATCH = 2,
-    LARGEST_BATCH = 256
-};
+enum { FIRST_BATCH = 2, LARGEST_BATCH = 256 };
 
 struct manifest_fetch {
     const struct record *record;

@@ -14,9 +14,7 @@
 #define BUSY_FRACTION 0.5     /* of its time not waiting: our core is the limit */
 #define FAST_LANE_RATE 300e6  /* the server's core may be */
 #define FULL_WINDOW_BYTES 1e6 /* in flight: the kernel's socket buffers may be */
-enum {
-    LANE_LIMIT = 8
-};
+enum { LANE_LIMIT = 8 };
 
 struct source {
     struct intake *intake;
@@ -59,7 +57,8 @@ static void mark_attached(struct lane *lane)
     source->lost = false;
 }
 
-/* What was on its way through a failed lane is gone, so all the server's work must be given anew.
+/*
+ * What was on its way through a failed lane is gone, so all the server's work must be given anew.
  */
 static void mark_failed(struct lane *lane, const struct error *cause)
 {

@@ -1,9 +1,7 @@
 /* Finding a key's owner, which is also how fingers are kept right and how two rings meet. */
 #include "rlsd/ring/state.h"
 
-enum {
-    HOP_LIMIT = 255
-};
+enum { HOP_LIMIT = 255 };
 
 static struct ring_message question(const struct ring *ring, struct ring_id key, uint64_t number)
 {

@@ -2,9 +2,7 @@
 
 #include "common/base/text.h"
 
-enum {
-    REMEMBERED_SUMMARIES = 8
-};
+enum { REMEMBERED_SUMMARIES = 8 };
 
 struct remembered_summary {
     struct ring_arc arc;

@@ -7,9 +7,7 @@
 #include "common/base/digest.h"
 #include "rlsd/ring/id.h"
 
-enum {
-    RING_BUCKETS = 128
-};
+enum { RING_BUCKETS = 128 };
 
 struct ring_entry {
     const char *name;

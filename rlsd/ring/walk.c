@@ -2,9 +2,7 @@
 #include "rlsd/ring/state.h"
 
 #define PAUSE_US (30 * MILLISECOND_US)
-enum {
-    WALK_LIMIT = 4096
-};
+enum { WALK_LIMIT = 4096 };
 
 struct ring_id *ring_census_ids(const struct ring_census *census)
 {

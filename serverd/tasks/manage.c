@@ -14,9 +14,7 @@
 #include "serverd/upkeep/damage.h"
 
 #define PAGE_LIMIT_BYTES (4 * MIB)
-enum {
-    PAGE_LIMIT = 512
-};
+enum { PAGE_LIMIT = 512 };
 
 /* The record comes from the index, so another server can ask for a copy but vouch for nothing. */
 static bool copy(struct task *task, struct error *error)

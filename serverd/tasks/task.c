@@ -4,9 +4,7 @@
 
 #include <poll.h>
 
-enum {
-    REPORT_EVERY_MS = 200
-};
+enum { REPORT_EVERY_MS = 200 };
 
 struct runner {
     struct task task;

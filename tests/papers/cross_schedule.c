@@ -5,11 +5,7 @@
 
 #include <jansson.h>
 
-enum {
-    DRAWS = 2000,
-    FEWEST_SERVERS = 4,
-    MOST_SERVERS = 10
-};
+enum { DRAWS = 2000, FEWEST_SERVERS = 4, MOST_SERVERS = 10 };
 
 /* The paper's, which keep about 300 units on each server. */
 static const uint64_t metasums[MOST_SERVERS + 1] = {[FEWEST_SERVERS] = 100, 75, 60, 50, 43, 38, 33};

@@ -5,17 +5,14 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-enum {
-    SEEDS = 10,
-    REQUESTS = 200000,
-    REQUESTS_PER_ROW = 2000
-};
+enum { SEEDS = 10, REQUESTS = 200000, REQUESTS_PER_ROW = 2000 };
 
 static const char *const policy_names[] = {"none", "cascading", "fast-spread", "static-dt",
                                            "dynamic-dt"};
 static const char *const pattern_names[] = {"random", "localized", "hot"};
 
-/* Ways to give the paper's three capacities to its four levels; these are the three below the root.
+/*
+ * Ways to give the paper's three capacities to its four levels; these are the three below the root.
  */
 static const uint64_t readings_gb[][CACHE_LEVELS - 1] = {
     {100, 100, 12}, {100, 12, 12}, {220, 100, 12}};

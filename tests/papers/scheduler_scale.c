@@ -10,12 +10,7 @@
 #include <sys/resource.h>
 
 #define TOTAL_RATE (10000 * MBIT)
-enum {
-    FULL_SERVERS = 1000,
-    FRAGMENTS_PER_SERVER = 10,
-    BLOCKS_PER_FRAGMENT = 100,
-    HOLDERS = 3
-};
+enum { FULL_SERVERS = 1000, FRAGMENTS_PER_SERVER = 10, BLOCKS_PER_FRAGMENT = 100, HOLDERS = 3 };
 
 static struct scenario make_grid(size_t server_count)
 {

@@ -13,10 +13,7 @@
 
 #include <jansson.h>
 
-enum {
-    PLACEMENTS = 1000,
-    SEEDS = 10
-};
+enum { PLACEMENTS = 1000, SEEDS = 10 };
 
 /* The paper's links, in the order in which it adds them. */
 static const double paper_megabits[] = {26.7, 32.1, 61.5, 59.5};

@@ -7,9 +7,7 @@
 #define GB ((uint64_t)1000000000)
 #define LOCAL_FRACTION 0.9
 #define HOT_FRACTION 0.6
-enum {
-    WARM_UP_DRAWS = 40000
-};
+enum { WARM_UP_DRAWS = 40000 };
 
 struct cache_terms cache_terms_of_paper(enum policy_kind kind, enum access_pattern pattern,
                                         uint64_t seed)

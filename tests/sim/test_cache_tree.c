@@ -2,10 +2,7 @@
 #include "tests/sim/cache_tree.h"
 #include "tests/support/suite.h"
 
-enum {
-    TREES = 60,
-    REQUESTS = 1500
-};
+enum { TREES = 60, REQUESTS = 1500 };
 
 static struct cache_terms random_terms(struct random *random, enum policy_kind kind)
 {

@@ -63,9 +63,7 @@ static size_t next_fragment(struct example *example, uint32_t number)
 
 static void assert_chances(const char *name, uint32_t server, const double *expected)
 {
-    enum {
-        TRIALS = 4000
-    };
+    enum { TRIALS = 4000 };
     struct random random = {server};
     double counts[5] = {0};
     for (int trial = 0; trial < TRIALS; trial++) {

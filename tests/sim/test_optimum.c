@@ -7,10 +7,7 @@
 
 #include <math.h>
 
-enum {
-    MOST_SERVERS = 8,
-    MOST_GROUPS = 12
-};
+enum { MOST_SERVERS = 8, MOST_GROUPS = 12 };
 
 struct problem {
     struct balance_server servers[MOST_SERVERS];

@@ -4,9 +4,7 @@
 #include "common/base/random.h"
 #include "common/dataset/record.h"
 
-enum {
-    SAMPLE_BLOCK_SIZE = 1024
-};
+enum { SAMPLE_BLOCK_SIZE = 1024 };
 
 struct sample {
     struct manifest *manifest;

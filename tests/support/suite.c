@@ -8,9 +8,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-enum {
-    TIMEOUT_SECONDS = 300
-};
+enum { TIMEOUT_SECONDS = 300 };
 
 static uint64_t seed;
 static char *scratch;

@@ -1,9 +1,7 @@
 #include "serverd/upkeep/absences.h"
 #include "tests/support/suite.h"
 
-enum {
-    PATIENCE_US = 100
-};
+enum { PATIENCE_US = 100 };
 
 static bool observe(struct absences *absences, bool live, uint64_t now_us)
 {

@@ -2,12 +2,7 @@
 #include "tests/support/sample.h"
 #include "tests/support/suite.h"
 
-enum {
-    HONEST,
-    ALSO_HONEST,
-    LIAR,
-    SENDER_COUNT
-};
+enum { HONEST, ALSO_HONEST, LIAR, SENDER_COUNT };
 
 struct bench {
     struct sample sample;

@@ -1,12 +1,7 @@
 #include "serverd/upkeep/duty.h"
 #include "tests/support/suite.h"
 
-enum {
-    SERVER_COUNT = 6,
-    FRAGMENT_COUNT = 4,
-    FRAGMENT_BYTES = 10,
-    ROUNDS = 3000
-};
+enum { SERVER_COUNT = 6, FRAGMENT_COUNT = 4, FRAGMENT_BYTES = 10, ROUNDS = 3000 };
 
 static const char *const names[SERVER_COUNT] = {"a", "b", "c", "d", "e", "f"};
 

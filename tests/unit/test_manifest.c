@@ -78,8 +78,10 @@ START_TEST(blocks_tile_the_data_and_never_span_files)
     free(pieces.items);
 }
 
-/* Sends a manifest through its pages, with one bit of page `harmed` flipped if there is such a
- * page. */
+/*
+ * Sends a manifest through its pages, with one bit of page `harmed` flipped if there is such a
+ * page.
+ */
 static bool survives(const struct sample *sample, uint64_t harmed, struct random *random)
 {
     struct error error;

@@ -2,10 +2,7 @@
 #include "serverd/policy/policy.h"
 #include "tests/support/suite.h"
 
-enum {
-    LEVELS = 4,
-    LEAF = LEVELS - 1
-};
+enum { LEVELS = 4, LEAF = LEVELS - 1 };
 
 static const uint64_t falling[] = {160, 80, 40};
 static const uint64_t flat[] = {60};

@@ -1,10 +1,7 @@
 #include "common/base/rangeset.h"
 #include "tests/support/suite.h"
 
-enum {
-    SPACE = 200,
-    STEPS = 20000
-};
+enum { SPACE = 200, STEPS = 20000 };
 
 static struct range random_range(struct random *random)
 {

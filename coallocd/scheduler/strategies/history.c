@@ -1,4 +1,5 @@
-/* `history` divides each fragment by its holders' forecasts, and keeps to that if they are wrong.
+/*
+ * `history` divides each fragment by its holders' forecasts, and keeps to that if they are wrong.
  */
 #include "coallocd/scheduler/division.h"
 #include "coallocd/scheduler/score.h"

@@ -6,9 +6,7 @@
 #include "coallocd/scheduler/strategy.h"
 
 /* Draws that find the list this long are forgotten. */
-enum {
-    WAITING_LIMIT = 1024
-};
+enum { WAITING_LIMIT = 1024 };
 
 struct lottery {
     struct picker picker;

@@ -4,12 +4,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum {
-    CROSS_RUN_COUNT = 20,
-    CROSS_RUN_SERVERS = 4,
-    CROSS_RUN_LOSSES = 1,
-    CROSS_RUN_METASUM = 15
-};
+enum { CROSS_RUN_COUNT = 20, CROSS_RUN_SERVERS = 4, CROSS_RUN_LOSSES = 1, CROSS_RUN_METASUM = 15 };
 
 struct cross_run {
     double rates[CROSS_RUN_SERVERS];
