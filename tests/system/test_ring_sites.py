@@ -136,11 +136,12 @@ def test_tombstones_and_revisions_merge_across_sites(indexes):
         far.hold(old, new)
         assert locate(indexes, "bi1", "data").record.copies == 5
 
-        near.call("Announce", tombstones=[{"name": "data", "id": new.id, "stamp": 20}])
+        near.call("Announce",
+                  tombstones=[{"name": "data", "id": new.id, "stamp": 20, "owner": "ops"}])
         assert locate(indexes, "bi1", "data").record.id == old.id
         assert ask(indexes, "bi2", "GetNameState", name="data").owner == "a"
 
-        near.call("Announce", tombstones=[{"name": "data", "stamp": 25}])
+        near.call("Announce", tombstones=[{"name": "data", "stamp": 25, "owner": "a"}])
         far.hold(old, new)
         assert status_of(locate(indexes, "bi1", "data")) == NOT_FOUND and listed(indexes) == []
         state = ask(indexes, "bi2", "GetNameState", name="data")
