@@ -10,10 +10,13 @@ WARNINGS := -Wall -Wextra -Wconversion -Werror -Wshadow -Wformat=2 -Wstrict-prot
 	-Wmissing-prototypes -Wvla
 # Callbacks take what their type dictates, and table rows leave out what they do not need.
 WARNINGS += -Wno-unused-parameter -Wno-missing-field-initializers
-HARDENING := -D_FORTIFY_SOURCE=2 -fstack-protector-strong -fstack-clash-protection -fPIE
+# Each processor has its own flag for guarding indirect branches.
+if_accepted = $(shell $(CC) -Werror $(1) -E -x c /dev/null >/dev/null 2>&1 && echo $(1))
+HARDENING := -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=3 -fstack-protector-strong -fstack-clash-protection \
+	-fPIE $(call if_accepted,-fcf-protection) $(call if_accepted,-mbranch-protection=standard)
 LANGUAGE := -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I. -isystem $(BUILD)/generated
-COMPILE = $(CC) $(LANGUAGE) $(HARDENING) $(CPPFLAGS) $(CFLAGS) -pthread -MD -MP
-LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -pie -Wl,-z,relro,-z,now,--as-needed
+COMPILE = $(CC) $(LANGUAGE) $(CPPFLAGS) $(HARDENING) $(CFLAGS) -pthread -MD -MP
+LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -pie -Wl,-z,relro,-z,now,-z,noexecstack,-z,separate-code,--as-needed
 LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lm
 
 sources = $(sort $(shell find $(1) -name '*.c'))

@@ -5,6 +5,13 @@
 #include <stdio.h>
 #include <string.h>
 
+/* AddressSanitizer sees an overrun only at the end of a page, so there each item has its own. */
+#ifdef __SANITIZE_ADDRESS__
+enum { SHARES_PAGES = false };
+#else
+enum { SHARES_PAGES = true };
+#endif
+
 struct arena_page {
     struct arena_page *older;
     size_t size;
@@ -14,10 +21,11 @@ struct arena_page {
 
 void *arena_allocate(struct arena *arena, size_t size)
 {
-    size = roundup(size, alignof(max_align_t));
+    if (SHARES_PAGES)
+        size = roundup(size, alignof(max_align_t));
     struct arena_page *page = arena->page;
     if (!page || page->size - page->used < size) {
-        size_t page_size = MAX(size, CLAMP(arena->allocated_bytes, KIB, MIB));
+        size_t page_size = SHARES_PAGES ? MAX(size, CLAMP(arena->allocated_bytes, KIB, MIB)) : size;
         page = memory_resize(NULL, sizeof *page + page_size, 1);
         *page = (struct arena_page){.older = arena->page, .size = page_size};
         arena->page = page;
