@@ -21,7 +21,7 @@ struct invocation {
 
 struct command {
     const char *name;     /* one word, or two */
-    const char *operands; /* as help shows them; one in [brackets] may be left out */
+    const char *operands; /* as help shows them; [OPTIONAL], and [MANY...] */
     const char *summary;
     const struct setting *options; /* may be NULL */
     size_t options_size;

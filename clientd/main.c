@@ -105,7 +105,7 @@ static bool check_operands(const struct command *command, struct words operands,
         most++;
         at += strcspn(at, " ");
     }
-    if (operands.count > most)
+    if (operands.count > most && !strstr(command->operands, "..."))
         return FAIL(error, STATUS_USAGE, "unexpected '%s'; usage: sheaf %s %s",
                     operands.items[most], command->name, command->operands);
     return operands.count >= least ||

@@ -59,6 +59,13 @@ struct member {
     unsigned role; /* enum user_role */
     const char *home;
     uint64_t home_timeout_us;
+    struct {
+        uint64_t parallel;
+        uint64_t rate_limit;
+        uint64_t retries;
+        uint64_t retry_after_us;
+        uint64_t keep_finished_us;
+    } clientd;
 
     const char *address;
     uint64_t port;
@@ -84,6 +91,7 @@ struct member {
         unsigned replication; /* enum replication */
         struct words thresholds;
         uint64_t capacity;
+        bool https;
     } serverd;
 };
 

@@ -37,6 +37,19 @@ const struct setting config_user_keys[] = {
      "The user's nearest server, where downloads count as requests"},
     {"home-timeout", SETTING_DURATION, MEMBER(home_timeout_us),
      "How long a download waits for the home server to name a holder", .fallback = "1500ms"},
+
+    {"clientd.parallel", SETTING_COUNT, MEMBER(clientd.parallel),
+     "How many queued downloads run at once", .fallback = "3", .least = "1", .most = "32"},
+    {"clientd.rate-limit", SETTING_RATE, MEMBER(clientd.rate_limit),
+     "The most that queued downloads receive, all together; 0 is no limit", .fallback = "0"},
+    {"clientd.retries", SETTING_COUNT, MEMBER(clientd.retries),
+     "How often in a row a queued download that makes no progress is tried again",
+     .fallback = "150"},
+    {"clientd.retry-after", SETTING_DURATION, MEMBER(clientd.retry_after_us),
+     "The pause before the first retry; it doubles with each, up to 10 minutes", .fallback = "2s",
+     .least = "10ms", .most = "10m"},
+    {"clientd.keep-finished", SETTING_DURATION, MEMBER(clientd.keep_finished_us),
+     "How long the queue remembers a download that has ended", .fallback = "7d", .least = "1s"},
     {0},
 };
 
@@ -93,5 +106,8 @@ const struct setting config_host_keys[] = {
      "How many requests make a copy, for each depth from 1; they never rise", .placeholder = "N,N"},
     {"serverd.capacity", SETTING_SIZE, MEMBER(serverd.capacity),
      "The most that the server holds in cached copies", .fallback = "100GiB"},
+    {"serverd.https", SETTING_SWITCH, MEMBER(serverd.https),
+     "Serve the links that 'sheaf metalink' prints, on the port after the server's own",
+     .fallback = "off"},
     {0},
 };

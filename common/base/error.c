@@ -22,11 +22,13 @@ void error_set(struct error *error, enum status status, const char *format, ...)
     vsnprintf(error->text, sizeof error->text, format, arguments);
     va_end(arguments);
     error->status = status;
+    error->cause = 0;
 }
 
 void error_set_errno(struct error *error, enum status status, const char *format, ...)
 {
     char buffer[128];
+    error->cause = errno;
     const char *cause = strerror_r(errno, buffer, sizeof buffer);
     char context[sizeof error->text];
     va_list arguments;

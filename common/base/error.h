@@ -24,6 +24,7 @@ enum status {
 struct error {
     enum status status;
     char text[1024];
+    int cause; /* the errno behind it, or 0 */
 };
 
 void error_set(struct error *error, enum status status, const char *format, ...) PRINTF_LIKE(3);
