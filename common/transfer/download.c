@@ -196,7 +196,8 @@ static void on_tick(void *context)
 
     uint64_t bytes =
         download->intake.manifest_bytes + status.fetched_bytes + status.totals.written_bytes;
-    bool idle = bytes == download->progress_bytes && status.phase != DOWNLOAD_PREPARING;
+    bool idle = bytes == download->progress_bytes && status.phase != DOWNLOAD_PREPARING &&
+                download->intake.throttled_lanes == 0;
     download->idle_ticks = idle ? download->idle_ticks + 1 : 0;
     if (idle)
         judge_standstill(download, &status);
@@ -227,6 +228,7 @@ bool download_run(struct download *download, struct error *error)
                                        download,
                                        &request->sink,
                                        .transfer = request->open.transfer,
+                                       .throttle = request->throttle,
                                        .outbox = outbox_new(loop, on_news, download)};
     download->liaison = liaison_new(
         &download->network, &request->coallocators, &request->open,

@@ -50,6 +50,7 @@ struct download_request {
     const struct halt *halt;  /* may be NULL */
     struct sink sink;
     struct download_observer observer;
+    struct throttle *throttle; /* on the data received; may be NULL, and downloads may share one */
 };
 
 struct download *download_new(const struct download_request *request);

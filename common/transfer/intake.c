@@ -90,10 +90,21 @@ static bool check_range(const struct intake *intake, struct range range, struct 
            FAIL(error, STATUS_OTHER, "it sent a range that nobody asked for");
 }
 
+static bool pass_throttle(struct intake *intake, uint64_t bytes, struct error *error)
+{
+    if (!intake->throttle)
+        return true;
+    intake->throttled_lanes++;
+    bool ok = throttle_pass(intake->throttle, bytes, &intake->halt, error);
+    intake->throttled_lanes--;
+    return ok;
+}
+
 bool intake_take_chunk(struct intake *intake, struct news arrival, const uint8_t *data,
                        struct error *error)
 {
-    if (!check_range(intake, arrival.range, error))
+    if (!check_range(intake, arrival.range, error) ||
+        !pass_throttle(intake, range_size(arrival.range), error))
         return false;
     /*
      * The arrival is told before the bytes are used, and a verdict after they are dropped. So the

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "common/base/crew.h"
+#include "common/base/throttle.h"
 #include "common/transfer/assembler.h"
 #include "common/transfer/manifest_fetch.h"
 #include "common/transfer/outbox.h"
@@ -18,12 +19,14 @@ struct intake {
     const struct sink *sink;
     const struct record *record;
     uint64_t transfer;
+    struct throttle *throttle; /* may be NULL */
     struct outbox *outbox;
 
     struct halt halt; /* ends every thread */
     struct crew *crew;
     struct manifest_fetch *fetch;
     atomic_uint extra_lanes;
+    atomic_uint throttled_lanes; /* their silence is our own doing */
     _Atomic uint64_t manifest_bytes;
 
     struct manifest *_Atomic manifest;
