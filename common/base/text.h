@@ -8,6 +8,10 @@
 /* Hosts, users, sites and grids have labels: up to 63 letters, digits, '.', '-' and '_'. */
 enum { LABEL_SIZE = 64 };
 
+/* A macro's value as a string literal. */
+#define TEXT_OF(macro) TEXT_OF_TOKENS(macro)
+#define TEXT_OF_TOKENS(tokens) #tokens
+
 struct words {
     const char **items;
     size_t count;
