@@ -5,7 +5,7 @@ CFLAGS ?= -O2 -g
 MAKEFLAGS += --no-builtin-rules --no-print-directory
 JOBS := $(shell nproc)
 
-LIBRARIES := libevent_core openssl libprotobuf-c sqlite3 inih jansson libsystemd
+LIBRARIES := libevent_core libevent_extra openssl libprotobuf-c sqlite3 inih jansson libsystemd
 WARNINGS := -Wall -Wextra -Wconversion -Werror -Wshadow -Wformat=2 -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla
 # Callbacks take what their type dictates, and table rows leave out what they do not need.
@@ -44,6 +44,9 @@ $(BUILD)/objects/%.o: %.c | $(GENERATED)
 	@mkdir -p $(@D)
 	@echo "  CC  $<"
 	@$(COMPILE) $(WARNINGS) -c $< -o $@
+
+# The status page's files are built into the co-allocator.
+$(call objects,coallocd/status/assets.c): $(wildcard coallocd/status/page/*)
 
 # Each part is an archive of all but its main(), so that tests can link it.
 $(BUILD)/lib/common.a: $(call objects,$(call sources,common)) $(GENERATED:.c=.o)

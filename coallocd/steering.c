@@ -239,6 +239,16 @@ void steering_describe(const struct steering *steering, Sheaf__Plan *plan, struc
         MESSAGE_ADD(plan, holders, holder_to_wire(arena, &slot->holder));
 }
 
+const struct board *steering_board(const struct steering *steering)
+{
+    return scheduler_board(steering->scheduler);
+}
+
+const struct holder *steering_holder(const struct steering *steering, uint32_t slot)
+{
+    return &steering->slots.items[slot].holder;
+}
+
 void steering_contact_changed(struct steering *steering, const struct contact *contact)
 {
     ARRAY_EACH(slot, steering->slots) {

@@ -39,6 +39,10 @@ bool steering_set_holders(struct steering *steering, const struct holder_list *h
 /* Puts the holders in a plan, in the order of their slots. */
 void steering_describe(const struct steering *steering, Sheaf__Plan *plan, struct arena *arena);
 
+/* For those who watch: how the transfer stands, and who is in a slot of its board. */
+const struct board *steering_board(const struct steering *steering);
+const struct holder *steering_holder(const struct steering *steering, uint32_t slot);
+
 /* Whether some of what is wanted has no server that can send it. */
 bool steering_falls_short(const struct steering *steering);
 

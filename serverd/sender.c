@@ -74,6 +74,7 @@ static bool send_around_loss(struct sender *sender, struct range range, struct e
         Sheaf__Unreadable unreadable = SHEAF__UNREADABLE__INIT;
         unreadable.begin = block.begin;
         unreadable.end = block.end;
+        sender->server->tallies.unreadable_blocks++;
         return stream_send(sender->stream, &unreadable.base, NULL, 0, error);
     }
     MANIFEST_EACH_BLOCK(each, manifest, range) {
@@ -98,8 +99,11 @@ static bool send_range(struct sender *sender, struct range range, struct error *
     Sheaf__Chunk chunk = SHEAF__CHUNK__INIT;
     chunk.offset = range.begin;
     chunk.size = (uint32_t)range_size(range);
-    return throttle_pass(&sender->server->throttle, chunk.size, &sender->server->halt, error) &&
-           stream_send(sender->stream, &chunk.base, sender->buffer, chunk.size, error);
+    if (!throttle_pass(&sender->server->throttle, chunk.size, &sender->server->halt, error) ||
+        !stream_send(sender->stream, &chunk.base, sender->buffer, chunk.size, error))
+        return false;
+    sender->server->tallies.sent_bytes += chunk.size;
+    return true;
 }
 
 /* The client sends nothing on a data stream, so anything to read is its leaving. */
@@ -154,7 +158,9 @@ static void run(void *context)
     stream_set_patience(stream, READER_PATIENCE_US);
     sender->files = file_reader_open(version);
     shelf_set_reading(version, true);
+    sender->server->tallies.streams++;
     serve_queue(sender, bell_fd, &error);
+    sender->server->tallies.streams--;
     shelf_set_reading(version, false);
     file_reader_close(&sender->files);
     block_reader_close(&sender->reader);

@@ -5,6 +5,7 @@
 #include "common/base/throttle.h"
 #include "common/net/service.h"
 #include "serverd/registrar.h"
+#include "serverd/tallies.h"
 
 struct server {
     const struct service *service;
@@ -24,6 +25,7 @@ struct server {
     struct worklist *spare;  /* versions to let go of, wholly or in part */
     atomic_bool survey_wanted;
     pthread_mutex_t assessing;
+    struct tallies tallies;
     struct throttle throttle;
     struct throttle scrub_throttle;
     _Atomic uint64_t keep_unfinished_us;

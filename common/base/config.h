@@ -47,6 +47,7 @@ struct config_section {
 
 struct daemon_config {
     struct address listen;
+    struct address http; /* off without a port */
 };
 
 /* A host or a user. */

@@ -53,11 +53,13 @@ const struct setting config_user_keys[] = {
     {0},
 };
 
-#define DAEMON_KEYS(name, kind)                                          \
-    {                                                                    \
-        name ".listen", SETTING_ADDRESS, MEMBER(daemon[kind].listen),    \
-            "Where to listen, if not at the advertised address and port" \
-    }
+/* clang-format off */
+#define DAEMON_KEYS(name, kind)                                       \
+    {name ".listen", SETTING_ADDRESS, MEMBER(daemon[kind].listen),    \
+     "Where to listen, if not at the advertised address and port"},   \
+    {name ".http", SETTING_ADDRESS, MEMBER(daemon[kind].http),        \
+     "Where to serve /metrics and /healthz, and on coallocd a status page, to anyone who asks"}
+/* clang-format on */
 
 const struct setting config_host_keys[] = {
     {"address", SETTING_HOST, MEMBER(address), "The name, IPv4 or IPv6 address that others dial"},
