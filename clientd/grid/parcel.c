@@ -1,0 +1,129 @@
+#include "clientd/grid/parcel.h"
+
+#include "common/base/file.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define FILE_LIMIT_BYTES (16 * MIB)
+
+/* In the order of writing: where there is a config, the files that it names are there too. */
+static const struct kind {
+    const char *name;
+    bool is_secret;
+    bool is_optional;
+} kinds[] = {
+    {"ca.crt"},
+    {"ca.crl", .is_optional = true},
+    {"sheaf.key", .is_secret = true},
+    {"sheaf.crt"},
+    {"sheaf.conf"},
+};
+
+static bool read_file(struct parcel *parcel, const char *folder, const struct kind *kind,
+                      struct error *error)
+{
+    const char *path = path_resolve(&parcel->arena, folder, kind->name);
+    if (access(path, F_OK) != 0 && errno == ENOENT)
+        return kind->is_optional ||
+               FAIL(error, STATUS_USAGE,
+                    "%s has no %s, so it is not a host's or user's folder from 'sheaf grid init'",
+                    folder, kind->name);
+    size_t size;
+    AUTO_FREE char *bytes = file_load(path, FILE_LIMIT_BYTES, &size, error);
+    if (!bytes)
+        return false;
+    ARRAY_PUSH(parcel->files,
+               (struct parcel_file){kind->name, arena_copy(&parcel->arena, bytes, size), size,
+                                    kind->is_secret});
+    return true;
+}
+
+bool parcel_read(struct parcel *parcel, const char *folder, struct error *error)
+{
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        if (!read_file(parcel, folder, &kinds[i], error))
+            return false;
+    }
+    parcel->config = config_load(path_resolve(&parcel->arena, folder, "sheaf.conf"), error);
+    return parcel->config != NULL;
+}
+
+void parcel_clear(struct parcel *parcel)
+{
+    config_free(parcel->config);
+    free(parcel->files.items);
+    arena_clear(&parcel->arena);
+    *parcel = (struct parcel){0};
+}
+
+static const struct parcel_file *required_file(const struct parcel *parcel, const char *name)
+{
+    const struct parcel_file *file = parcel->files.items;
+    while (!text_equal(file->name, name))
+        file++;
+    return file;
+}
+
+static bool has_content(const struct parcel_file *file, const char *bytes, size_t size)
+{
+    return bytes && size == file->size && memcmp(bytes, file->bytes, size) == 0;
+}
+
+struct config *parcel_config_in(const struct parcel *parcel, const char *folder,
+                                struct error *error)
+{
+    AUTO_ARENA arena = {0};
+    const struct parcel_file *file = required_file(parcel, "sheaf.conf");
+    return config_parse(path_resolve(&arena, folder, file->name), file->bytes, file->size, error);
+}
+
+bool parcel_may_replace(const struct parcel *parcel, const struct parcel *old, struct error *error)
+{
+    const char *name = parcel->config->self->name;
+    const struct parcel_file *old_authority = required_file(old, "ca.crt");
+    if (!text_equal(old->config->self->name, name))
+        return FAIL(error, STATUS_USAGE, "%s is for %s; to put %s in its place, remove it first",
+                    old->config->path, old->config->self->name, name);
+    return has_content(required_file(parcel, "ca.crt"), old_authority->bytes,
+                       old_authority->size) ||
+           FAIL(error, STATUS_USAGE,
+                "%s is for a grid with another authority; to leave that grid, remove it first",
+                old->config->path);
+}
+
+static bool write_file(const struct parcel_file *file, const char *path, uid_t owner, bool *written,
+                       struct error *error)
+{
+    size_t old_size = 0;
+    AUTO_FREE char *old = file_load(path, FILE_LIMIT_BYTES, &old_size, &(struct error){0});
+    mode_t mode = file->is_secret ? 0600 : 0644;
+    struct stat status;
+    if (!file_save(path, file->bytes, file->size, mode, error))
+        return false;
+    if (stat(path, &status) != 0)
+        return FAIL_ERRNO(error, STATUS_DISK, "cannot read %s", path);
+    /* A copy that was made by hand may have the right bytes and the wrong rights. */
+    uid_t wanted_owner = file->is_secret ? owner : status.st_uid;
+    bool has_rights = (status.st_mode & 0777) == mode && status.st_uid == wanted_owner;
+    *written = !has_content(file, old, old_size) || !has_rights;
+    return has_rights || (chmod(path, mode) == 0 && chown(path, wanted_owner, (gid_t)-1) == 0) ||
+           FAIL_ERRNO(error, STATUS_DISK, "cannot set the rights of %s", path);
+}
+
+bool parcel_write(const struct parcel *parcel, const char *folder, uid_t owner, struct arena *arena,
+                  struct words *written, struct error *error)
+{
+    if (!file_make_folders(folder, 0755, error))
+        return false;
+    ARRAY_EACH(file, parcel->files) {
+        const char *path = path_resolve(arena, folder, file->name);
+        bool changed;
+        if (!write_file(file, path, owner, &changed, error))
+            return false;
+        if (changed)
+            words_append(arena, written, path);
+    }
+    return true;
+}
