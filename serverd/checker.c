@@ -17,6 +17,8 @@ static bool account(struct inspection *inspection, uint64_t bytes, bool readable
     if (inspection->progress)
         inspection->progress->done_bytes += bytes;
     inspection->damaged_bytes += sound ? 0 : bytes;
+    inspection->server->tallies.checked_bytes += bytes;
+    inspection->server->tallies.bad_blocks += !sound;
     return inspection->throttle
                ? throttle_pass(inspection->throttle, bytes, inspection->halt, error)
                : halt_check(inspection->halt, error);

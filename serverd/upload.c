@@ -70,6 +70,7 @@ static bool on_blocks(struct request *request, struct error *error)
         if (!digest_matches(&hashes[i], data, blocks->sizes[i]))
             return FAIL(error, STATUS_CORRUPT, "a block does not match its hash");
     }
+    upload->server->tallies.uploaded_bytes += bytes;
     return packer_add(upload->packer, hashes, blocks->sizes, blocks->n_sizes, upload->buffer.items,
                       error);
 }
