@@ -23,8 +23,7 @@ bool fetching_request(struct download_request *request, struct invocation *invoc
     return request->open.selector != NULL;
 }
 
-/* With the parts of unfinished blocks, or a slow download would seem to stall between them. */
-static uint64_t arrived_bytes(const struct download_status *status)
+uint64_t fetching_arrived_bytes(const struct download_status *status)
 {
     uint64_t wasted = status->totals.duplicate_bytes;
     ARRAY_EACH(server, *status->servers)
@@ -42,7 +41,7 @@ static void on_progress(void *context, const struct download_status *status)
         [DOWNLOAD_RECEIVING] = "receiving",
     };
     AUTO_FREE struct progress_row *rows = NEW_ARRAY(struct progress_row, status->servers->count);
-    struct progress_view view = {activities[status->phase], arrived_bytes(status),
+    struct progress_view view = {activities[status->phase], fetching_arrived_bytes(status),
                                  status->totals.wanted_bytes, rows};
     ARRAY_EACH(server, *status->servers) {
         const char *note = server->lost ? "down" : server->bad_blocks > 0 ? "sent bad data" : NULL;
@@ -60,8 +59,9 @@ static void on_warning(void *context, const char *text)
 
 bool fetching_run(struct download_request *request, struct download **download, struct error *error)
 {
-    struct progress *progress = progress_new();
-    request->observer = (struct download_observer){on_progress, on_warning, progress};
+    struct progress *progress = request->observer.on_progress ? NULL : progress_new();
+    if (progress)
+        request->observer = (struct download_observer){on_progress, on_warning, progress};
     *download = download_new(request);
     bool ok = download_run(*download, error);
     progress_free(progress);

@@ -9,6 +9,12 @@
 bool fetching_request(struct download_request *request, struct invocation *invocation,
                       const char *name, struct error *error);
 
-/* Runs a download while showing its progress. Free `*download` even if it fails. */
+/* With the parts of unfinished blocks, or a slow download would seem to stall between them. */
+uint64_t fetching_arrived_bytes(const struct download_status *status);
+
+/*
+ * Runs a download, and shows its progress unless the request has an observer for that. Free
+ * `*download` even if it fails.
+ */
 bool fetching_run(struct download_request *request, struct download **download,
                   struct error *error);

@@ -13,13 +13,6 @@
 #define RATE_MEMORY_SECONDS 0.7
 enum { NAME_WIDTH = 14, TEXT_WIDTH = 64, BAR_MOST_WIDTH = 40 };
 
-/* A smoothed rate of a growing count. */
-struct gauge {
-    uint64_t bytes;
-    double recent_bytes;
-    double recent_seconds;
-};
-
 struct progress {
     bool live;
     int lines_shown;
@@ -48,6 +41,8 @@ static void erase(struct progress *progress)
 
 void progress_free(struct progress *progress)
 {
+    if (!progress)
+        return;
     erase(progress);
     free(progress->rows.items);
     free(progress);
@@ -59,7 +54,7 @@ void progress_warn(struct progress *progress, const char *text)
     log_warning("%s", text);
 }
 
-static double gauge_update(struct gauge *gauge, uint64_t bytes, double seconds)
+double gauge_update(struct gauge *gauge, uint64_t bytes, double seconds)
 {
     double kept = exp(-seconds / RATE_MEMORY_SECONDS);
     gauge->recent_bytes = gauge->recent_bytes * kept + (double)(bytes - MIN(bytes, gauge->bytes));

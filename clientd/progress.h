@@ -5,6 +5,16 @@
 
 #include <stdint.h>
 
+/* A smoothed rate of a growing count. All zeroes is a new one. */
+struct gauge {
+    uint64_t bytes;
+    double recent_bytes;
+    double recent_seconds;
+};
+
+/* Takes the count and the time since the last call, and returns the rate. */
+double gauge_update(struct gauge *gauge, uint64_t bytes, double seconds);
+
 struct progress_row {
     const char *name;
     uint64_t bytes;

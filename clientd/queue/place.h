@@ -1,0 +1,11 @@
+/* Tells whether two destinations would get in each other's way, however they were spelled. */
+#pragma once
+
+#include "common/base/arena.h"
+
+/* An absolute path with its links, `.` and `..` resolved, and a slash at its end. It need not
+ * exist. */
+const char *place_of(const char *path, struct arena *arena);
+
+/* Whether two places are the same, or one lies within the other. */
+bool place_overlaps(const char *a, const char *b);
