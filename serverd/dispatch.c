@@ -76,6 +76,15 @@ static void steer(struct queue *queue, const struct link *link)
     queue->steering = link;
 }
 
+static bool check_room(const struct dispatch *dispatch, const struct queue *queue,
+                       size_t order_count, struct error *error)
+{
+    return (HASH_COUNT(dispatch->queues) <= QUEUE_LIMIT &&
+            queue->ranges.count + order_count <= QUEUED_RANGE_LIMIT) ||
+           FAIL(error, STATUS_OTHER, "over the limit of %d transfers, or %d ranges in one",
+                QUEUE_LIMIT, QUEUED_RANGE_LIMIT);
+}
+
 bool dispatch_on_orders(struct request *request, struct error *error)
 {
     struct dispatch *dispatch = ((struct server *)request->context)->dispatch;
@@ -85,6 +94,10 @@ bool dispatch_on_orders(struct request *request, struct error *error)
         return false;
     LOCK_SCOPE(&dispatch->mutex);
     struct queue *queue = find_or_add(dispatch, &key);
+    if (!orders->last && !check_room(dispatch, queue, orders->n_orders, error)) {
+        drop_if_unused(dispatch, queue);
+        return false;
+    }
     if (orders->last) {
         /* The client may have moved to another co-allocator, whose orders stand. */
         if (queue->steering == request->link)
@@ -105,10 +118,7 @@ bool dispatch_on_orders(struct request *request, struct error *error)
     }
     for (size_t i = 0; was_empty && i < queue->bells.count; i++)
         eventfd_write(queue->bells.items[i], 1);
-    return (HASH_COUNT(dispatch->queues) <= QUEUE_LIMIT &&
-            queue->ranges.count <= QUEUED_RANGE_LIMIT) ||
-           FAIL(error, STATUS_OTHER, "over the limit of %d transfers, or %d ranges in one",
-                QUEUE_LIMIT, QUEUED_RANGE_LIMIT);
+    return true;
 }
 
 void dispatch_forget(struct dispatch *dispatch, const struct link *link)

@@ -58,12 +58,19 @@ void *caller_call(struct caller *caller, const ProtobufCMessage *message,
 {
     uint64_t deadline_us = clock_now_us() + PATIENCE_US;
     for (size_t tried = 1; connect_to_any(caller, error); tried++) {
-        void *answer = stream_call(caller->stream, message, answer_type, arena, error);
-        if (answer || error->status != STATUS_UNAVAILABLE)
-            return answer;
+        /* An answer speaks for them all, so its Failure names no daemon. */
+        struct frame frame;
+        if (stream_ask(caller->stream, message, arena, &frame, error)) {
+            void *answer = frame_open(&frame, answer_type, arena, error);
+            if (answer || error->status != STATUS_UNAVAILABLE)
+                return answer;
+        }
         move_on(caller);
+        if (error->status == STATUS_INTERRUPTED)
+            break;
         if (tried >= caller->endpoints.count &&
-            (clock_now_us() > deadline_us || !halt_sleep(caller->halt, PAUSE_US, error)))
+            (error->status != STATUS_UNAVAILABLE || clock_now_us() > deadline_us ||
+             !halt_sleep(caller->halt, PAUSE_US, error)))
             break;
     }
     return NULL;

@@ -1,5 +1,7 @@
 #include "common/net/identity.h"
 
+#include "common/base/clock.h"
+
 #include <openssl/x509.h>
 
 static const char *role_name(unsigned bit)
@@ -15,6 +17,28 @@ static unsigned role_named(const char *name)
             return 1U << bit;
     }
     return 0;
+}
+
+bool serial_equal(const struct serial *a, const struct serial *b)
+{
+    return memcmp(a, b, sizeof *a) == 0;
+}
+
+bool serial_read(struct serial *serial, const ASN1_INTEGER *number)
+{
+    size_t size = (size_t)ASN1_STRING_length(number);
+    *serial = (struct serial){0};
+    if (size == 0 || size > sizeof serial->bytes)
+        return false;
+    memcpy(serial->bytes + sizeof serial->bytes - size, ASN1_STRING_get0_data(number), size);
+    return true;
+}
+
+uint64_t identity_time_us(const ASN1_TIME *time)
+{
+    struct tm date;
+    time_t seconds = ASN1_TIME_to_tm(time, &date) ? timegm(&date) : 0;
+    return (uint64_t)MAX(seconds, 0) * SECOND_US;
 }
 
 bool identity_from_certificate(const X509 *certificate, struct identity *identity,
@@ -34,8 +58,10 @@ bool identity_from_certificate(const X509 *certificate, struct identity *identit
         else if (field == NID_organizationalUnitName)
             identity->roles |= role_named(text);
     }
+    identity->expires_us = identity_time_us(X509_get0_notAfter(certificate));
     if (!*identity->name || !identity->roles ||
-        !X509_digest(certificate, EVP_sha256(), identity->fingerprint.bytes, NULL))
+        !serial_read(&identity->serial, X509_get0_serialNumber(certificate)) ||
+        !X509_pubkey_digest(certificate, EVP_sha256(), identity->fingerprint.bytes, NULL))
         return FAIL(error, STATUS_DENIED, "the certificate names no host or user with a role");
     return true;
 }

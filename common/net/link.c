@@ -18,6 +18,7 @@ enum {
 };
 
 enum { FRAMES_PER_TURN = 64, OPEN_REQUEST_LIMIT = 256 };
+#define OPEN_REQUEST_LIMIT_BYTES (32 * MIB)
 #define OUTPUT_PAUSE_BYTES (4 * MIB)
 #define OUTPUT_LIMIT_BYTES (64 * MIB)
 
@@ -50,6 +51,7 @@ struct link {
     struct call *calls;
     uint64_t last_call;
     unsigned open_requests;
+    size_t open_request_bytes;
     unsigned silent_ticks;
     unsigned unfinished_frame_ticks;
 };
@@ -58,6 +60,7 @@ struct link {
 struct errand {
     struct request request;
     const struct route *route;
+    size_t bytes;
     bool *deferred; /* on the stack of whoever called the handler */
     bool ok;
     struct error error;
@@ -110,14 +113,16 @@ static struct wire *end(struct link *link, const struct error *error, bool notif
     return wire;
 }
 
+static const struct error closed = {STATUS_INTERRUPTED, "the connection was closed"};
+
 struct wire *link_detach(struct link *link)
 {
-    return end(link, &(struct error){STATUS_INTERRUPTED, "the connection was closed"}, false);
+    return end(link, &closed, true);
 }
 
 void link_close(struct link *link)
 {
-    struct wire *wire = link ? link_detach(link) : NULL;
+    struct wire *wire = link ? end(link, &closed, false) : NULL;
     if (wire && wire_peer(wire))
         wire_flush(wire, &(struct error){0});
     wire_free(wire);
@@ -128,15 +133,17 @@ void link_fail(struct link *link, const struct error *error)
     if (!link->wire)
         return;
     struct link_doorman doorman = link->doorman;
-    struct error named = *error;
+    struct error cause = *error;
+    wire_check(link->wire, &cause); /* a revocation explains whatever else went wrong */
+    struct error named = cause;
     error_prefix(&named, "%s", link_name(link));
     struct wire *wire = end(link, &named, true);
-    if (!doorman.see_off || error->status == STATUS_UNAVAILABLE) {
+    if (!doorman.see_off || (cause.status == STATUS_UNAVAILABLE && !wire_was_turned_away(wire))) {
         wire_free(wire);
         return;
     }
     AUTO_ARENA arena = {0};
-    wire_put(wire, failure_to_wire(&arena, error), 0, 0);
+    wire_put(wire, failure_to_wire(&arena, &cause), 0, 0);
     doorman.see_off(doorman.context, wire, &named);
 }
 
@@ -180,7 +187,8 @@ void link_forget_calls(struct link *link, const void *context)
 static void regulate(struct link *link)
 {
     bool pause = link->accepted && (wire_queued_bytes(link->wire) > OUTPUT_PAUSE_BYTES ||
-                                    link->open_requests >= OPEN_REQUEST_LIMIT);
+                                    link->open_requests >= OPEN_REQUEST_LIMIT ||
+                                    link->open_request_bytes > OPEN_REQUEST_LIMIT_BYTES);
     if (pause && !link->paused) {
         event_del(link->readable);
     } else if (!pause && link->paused) {
@@ -199,6 +207,7 @@ void request_finish(struct request *request, const struct error *error)
 {
     struct link *link = request->link;
     link->open_requests--;
+    link->open_request_bytes -= ((struct errand *)request)->bytes;
     if (request->call)
         put(link, request_answer(request, error), 0, request->call);
     else if (error)
@@ -231,6 +240,8 @@ static void take_request(struct link *link, const struct frame *frame, struct ar
     *arena = (struct arena){0};
     link->open_requests++;
     errand->route = route_admit(link->handlers->routes, frame, &errand->request, &errand->error);
+    errand->bytes = errand->request.arena.allocated_bytes;
+    link->open_request_bytes += errand->bytes;
     if (!errand->route) {
         finish_errand(errand);
     } else if (errand->route->blocks) {
@@ -347,8 +358,9 @@ static void on_tick(void *context)
     HOLD_SCOPE(link);
     struct error error;
     const char *reason = overdue(link);
-    if (reason) {
+    if (reason)
         error_set(&error, STATUS_UNAVAILABLE, "%s", reason);
+    if (reason || (link_peer(link) && !wire_check(link->wire, &error))) {
         link_fail(link, &error);
         return;
     }
@@ -425,6 +437,11 @@ const struct identity *link_peer(const struct link *link)
 const char *link_name(const struct link *link)
 {
     return link->name.text;
+}
+
+const struct network *link_network(const struct link *link)
+{
+    return link->network;
 }
 
 uint64_t link_round_trip_us(const struct link *link)

@@ -15,7 +15,7 @@ struct network {
     struct workers *workers;
 };
 
-/* Each may be NULL. They are called from the loop, or by link_fail. */
+/* Each may be NULL. They are called from the loop, or by link_fail and link_detach. */
 struct link_handlers {
     const struct route *routes;
     void (*on_ready)(void *context, struct link *link);
@@ -45,7 +45,7 @@ void link_close(struct link *link);
 /* Ends the link as if it had failed: on_closed is called before this returns. */
 void link_fail(struct link *link, const struct error *error);
 
-/* Ends the link like link_close, but hands over its connection, to become a stream. */
+/* Ends the link, with on_closed, and hands over its connection to become a stream. */
 struct wire *link_detach(struct link *link);
 
 void link_send(struct link *link, const ProtobufCMessage *message);
@@ -67,6 +67,7 @@ const struct identity *link_peer(const struct link *link);
 
 /* For messages: the daemon that was dialled, or who dialled us. */
 const char *link_name(const struct link *link);
+const struct network *link_network(const struct link *link);
 uint64_t link_round_trip_us(const struct link *link);
 
 /* A slot for the owner's state about this one link. */

@@ -7,11 +7,13 @@
 
 #include <errno.h>
 #include <event2/event.h>
-#include <sys/resource.h>
 #include <sys/socket.h>
 #include <utlist.h>
 
-enum { LINK_LIMIT = 4096, HANDSHAKE_LIMIT = 512, LEAVER_LIMIT = 32, ACCEPTS_PER_TURN = 32 };
+/* Those who have shown a certificate, the roll limits. Strangers get an eighth of the descriptors.
+ */
+enum { HANDSHAKE_LIMIT = 1024, DESCRIPTORS_PER_HANDSHAKE = 8 };
+enum { LEAVER_LIMIT = 32, ACCEPTS_PER_TURN = 32, LOGGED_REFUSALS_PER_MINUTE = 30 };
 #define REST_US (100 * MILLISECOND_US)
 
 /*
@@ -32,10 +34,13 @@ struct listener {
     int fd;
     struct event *readable;
     struct timer *rest;
-    size_t link_limit;
+    size_t handshake_limit;
     ARRAY(struct link *) links; /* oldest first */
     struct leaver *leavers;
     size_t leaver_count;
+    struct listener_counts counts;
+    uint64_t minute_began_us;
+    unsigned refusals; /* since then */
 };
 
 static void drop_leaver(void *context)
@@ -48,13 +53,31 @@ static void drop_leaver(void *context)
     free(leaver);
 }
 
+/* Anyone can be refused, as often as they like, and that must not fill the disk. */
+static void log_refusal(struct listener *listener, const struct error *reason)
+{
+    if (clock_now_us() - listener->minute_began_us > MINUTE_US) {
+        listener->minute_began_us = clock_now_us();
+        listener->refusals = 0;
+    }
+    if (++listener->refusals <= LOGGED_REFUSALS_PER_MINUTE)
+        log_warning("refused %s%s", reason->text,
+                    listener->refusals == LOGGED_REFUSALS_PER_MINUTE
+                        ? " (no more refusals are logged this minute)"
+                        : "");
+}
+
 static void see_off(void *context, struct wire *wire, const struct error *reason)
 {
     struct listener *listener = context;
-    log_warning("refused %s", reason->text);
+    if (reason->status == STATUS_UNAVAILABLE)
+        listener->counts.crowded_out++;
+    else
+        listener->counts.refused++;
+    log_refusal(listener, reason);
     wire_flush(wire, &(struct error){0});
     shutdown(wire_socket(wire), SHUT_WR);
-    if (listener->leaver_count == LEAVER_LIMIT)
+    if (listener->leaver_count == MIN(LEAVER_LIMIT, listener->handshake_limit))
         drop_leaver(listener->leavers);
 
     struct leaver *leaver = NEW(struct leaver);
@@ -77,7 +100,7 @@ static void on_gone(void *context, struct link *link)
 }
 
 /* Strangers cannot crowd out the grid's own: the oldest unfinished handshake gives way. */
-static bool make_room(struct listener *listener)
+static void make_room(struct listener *listener)
 {
     struct link *oldest = NULL;
     size_t handshakes = 0;
@@ -85,16 +108,18 @@ static bool make_room(struct listener *listener)
         if (!link_peer(*link) && handshakes++ == 0)
             oldest = *link;
     }
-    bool full = listener->links.count >= listener->link_limit;
-    if (oldest && (full || handshakes >= HANDSHAKE_LIMIT))
-        link_close(oldest);
-    return listener->links.count < listener->link_limit;
+    if (handshakes < listener->handshake_limit)
+        return;
+    listener->counts.crowded_out++;
+    link_close(oldest);
 }
 
 static void on_readable(int listening_fd, short what, void *context)
 {
     struct listener *listener = context;
-    for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
+    /* So few that a newcomer has some turns for its handshake before it is the oldest. */
+    size_t most = MIN(ACCEPTS_PER_TURN, howmany(listener->handshake_limit, 8));
+    for (size_t i = 0; i < most; i++) {
         struct address from;
         int fd = tcp_accept(listening_fd, &from);
         if (fd < 0 && errno != EAGAIN && errno != ECONNABORTED) {
@@ -104,10 +129,8 @@ static void on_readable(int listening_fd, short what, void *context)
         }
         if (fd < 0)
             return;
-        if (!make_room(listener)) {
-            file_close(&fd);
-            continue;
-        }
+        listener->counts.accepted++;
+        make_room(listener);
         struct link_doorman doorman = {on_gone, see_off, listener};
         ARRAY_PUSH(listener->links, link_accept(listener->network, fd, &from, listener->handlers,
                                                 listener->context, &doorman));
@@ -126,17 +149,22 @@ struct listener *listener_new(const struct network *network, const struct addres
     int fd = tcp_listen(address, error);
     if (fd < 0)
         return NULL;
-    struct rlimit descriptors;
-    getrlimit(RLIMIT_NOFILE, &descriptors);
-
     struct listener *listener = NEW(struct listener);
     *listener = (struct listener){network, handlers, context, fd};
-    listener->link_limit = MIN(LINK_LIMIT, descriptors.rlim_cur / 2);
+    listener->handshake_limit =
+        CLAMP(tcp_descriptor_limit() / DESCRIPTORS_PER_HANDSHAKE, 1, HANDSHAKE_LIMIT);
     listener->readable =
         event_new(loop_base(network->loop), fd, EV_READ | EV_PERSIST, on_readable, listener);
     listener->rest = timer_new(network->loop, resume, listener);
     resume(listener);
     return listener;
+}
+
+struct listener_counts listener_counts(const struct listener *listener)
+{
+    struct listener_counts counts = listener->counts;
+    counts.open = listener->links.count;
+    return counts;
 }
 
 void listener_free(struct listener *listener)

@@ -1,29 +1,18 @@
 #include "common/net/service.h"
 
 #include "common/base/arguments.h"
+#include "common/base/daemon.h"
 #include "common/base/file.h"
 #include "common/base/log.h"
 #include "common/base/process.h"
 #include "common/net/listener.h"
+#include "common/net/monitor.h"
 #include "common/net/tcp.h"
+#include "common/net/vitals.h"
 
-#include <event2/event.h>
-#include <fcntl.h>
-#include <signal.h>
 #include <stdio.h>
-#include <systemd/sd-daemon.h>
 
 enum { WORKER_COUNT = 4 };
-
-struct options {
-    bool check_config;
-};
-
-static const struct setting option_table[] = {
-    {"check-config", SETTING_SWITCH, offsetof(struct options, check_config),
-     "Check the config and the certificate, and exit"},
-    {0},
-};
 
 struct runner {
     const struct service_type *type;
@@ -32,7 +21,9 @@ struct runner {
     struct config *config;
     int lock_fd;
     void *daemon;
+    struct link_handlers handlers;
     struct listener *listener;
+    struct monitor *monitor;
 };
 
 static bool check_role(const struct config *config, enum daemon_kind kind, struct error *error)
@@ -75,20 +66,14 @@ static bool claim_state_folder(struct runner *runner, struct error *error)
     runner->service.state_folder = folder;
     if (!file_make_folders(folder, 0700, error))
         return FAIL_WITHIN(error, "'state' must be a folder that this user can write");
-    const char *lock = arena_format(&runner->arena, "%s/lock", folder);
-    runner->lock_fd = open(lock, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
-    if (runner->lock_fd < 0)
-        return FAIL_ERRNO(error, STATUS_DISK, "cannot open %s", lock);
-    if (!file_try_lock(runner->lock_fd))
-        return FAIL(error, STATUS_OTHER, "another daemon is already using %s", folder);
-    return true;
+    return daemon_lock_folder(folder, &runner->lock_fd, error);
 }
 
 /*
  * A name may resolve differently here than elsewhere, and an address may be a forwarder's, so
  * those mean every interface. An address of this machine means only that one.
  */
-static struct address listen_address(const struct member *self, enum daemon_kind kind)
+struct address service_listen_address(const struct member *self, enum daemon_kind kind)
 {
     struct address address = self->daemon[kind].listen;
     struct address advertised = member_address(self, kind);
@@ -101,21 +86,42 @@ static struct address listen_address(const struct member *self, enum daemon_kind
     return address;
 }
 
+static bool configure_monitor(struct runner *runner, struct error *error)
+{
+    return monitor_configure(runner->monitor,
+                             &runner->config->self->daemon[runner->type->kind].http, error);
+}
+
+static bool start_listening(struct runner *runner, struct error *error)
+{
+    struct address address = service_listen_address(runner->config->self, runner->type->kind);
+    runner->handlers = runner->type->handlers;
+    runner->handlers.routes = vitals_add_route(runner->handlers.routes, &runner->arena);
+    runner->listener =
+        listener_new(&runner->service.network, &address, &runner->handlers, runner->daemon, error);
+    if (!runner->listener)
+        return false;
+    runner->monitor = monitor_new(&runner->service, runner->type, runner->daemon, runner->listener);
+    return configure_monitor(runner, error);
+}
+
 static bool start(struct runner *runner, struct error *error)
 {
     struct network *network = &runner->service.network;
-    const struct member *self = runner->config->self;
-    struct address address = listen_address(self, runner->type->kind);
-    return claim_state_folder(runner, error) && (network->loop = loop_new(error)) &&
+    if (!claim_state_folder(runner, error))
+        return false;
+    trust_keep_in(tls_trust(network->tls),
+                  path_resolve(&runner->arena, runner->service.state_folder, REVOCATIONS_FILE));
+    return (network->loop = loop_new(error)) &&
            (network->workers = workers_new(network->loop, WORKER_COUNT, error)) &&
            (runner->daemon = runner->type->start(&runner->service, error)) &&
-           (runner->listener =
-                listener_new(network, &address, &runner->type->handlers, runner->daemon, error));
+           start_listening(runner, error);
 }
 
 static void stop(struct runner *runner)
 {
     struct network *network = &runner->service.network;
+    monitor_free(runner->monitor);
     listener_free(runner->listener);
     if (runner->daemon && runner->type->stop)
         runner->type->stop(runner->daemon);
@@ -129,8 +135,9 @@ static void stop(struct runner *runner)
     arena_clear(&runner->arena);
 }
 
-static void reload(struct runner *runner)
+static void reload(void *context)
 {
+    struct runner *runner = context;
     struct error error;
     struct config *config = load_config(runner->config->path, runner->type->kind, &error);
     if (!config || !tls_reload(runner->service.network.tls, config, &error)) {
@@ -142,71 +149,38 @@ static void reload(struct runner *runner)
     runner->service.config = runner->config = config;
     if (runner->type->reload)
         runner->type->reload(runner->daemon);
+    if (!configure_monitor(runner, &error))
+        log_error("%s", error.text);
     log_info("reloaded %s", config->path);
-}
-
-static void on_signal(int number, short what, void *context)
-{
-    struct runner *runner = context;
-    if (number == SIGHUP)
-        reload(runner);
-    else
-        loop_stop(runner->service.network.loop);
-}
-
-static void run(struct runner *runner)
-{
-    static const int numbers[] = {SIGHUP, SIGINT, SIGTERM};
-    struct loop *loop = runner->service.network.loop;
-    struct event *signals[COUNT_OF(numbers)];
-    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
-        signals[i] = evsignal_new(loop_base(loop), numbers[i], on_signal, runner);
-        event_add(signals[i], NULL);
-    }
-    struct endpoint self = endpoint_of(runner->config->self, runner->type->kind);
-    log_info("%s is listening", endpoint_format(&self).text);
-    sd_notify(0, "READY=1");
-    loop_run(loop);
-    sd_notify(0, "STOPPING=1");
-    log_info("stopping");
-    for (size_t i = 0; i < COUNT_OF(numbers); i++)
-        event_free(signals[i]);
 }
 
 static bool serve(struct runner *runner, char **arguments, struct error *error)
 {
-    struct common_options common = {0};
-    struct options options = {0};
-    struct setting_target targets[] = {{option_table, &options, &runner->arena},
-                                       {common_option_table, &common, &runner->arena}};
-    struct words operands = {0};
+    struct daemon_arguments options;
     const char *name = daemon_kind_names[runner->type->kind];
-    if (!arguments_parse(arguments + 1, targets, COUNT_OF(targets), &operands, error))
+    if (!daemon_parse_arguments(arguments, runner->type->summary, &runner->arena, &options, error))
         return false;
-    if (common.help) {
-        printf("Usage: sheaf-%s [OPTIONS]\n\n%s\n", name, runner->type->summary);
-        arguments_print_options(targets, COUNT_OF(targets));
+    if (options.answered)
         return true;
-    }
-    if (common.version) {
-        arguments_print_version();
-        return true;
-    }
-    if (operands.count > 0)
-        return FAIL(error, STATUS_USAGE, "unexpected '%s'; see --help", operands.items[0]);
 
-    runner->service.config = runner->config = load_config(common.config, runner->type->kind, error);
+    runner->service.config = runner->config =
+        load_config(options.config, runner->type->kind, error);
     if (!runner->config || !(runner->service.network.tls = tls_new(runner->config, error)) ||
         !check_certificate(runner, error))
         return false;
     if (options.check_config) {
+        struct tls *tls = runner->service.network.tls;
+        struct identity self = tls_identity(tls);
+        if (!trust_check(tls_trust(tls), &self, error))
+            return false;
         printf("%s is valid for %s\n", runner->config->path, name);
         return true;
     }
     log_with_timestamps();
     if (!start(runner, error))
         return false;
-    run(runner);
+    struct endpoint self = endpoint_of(runner->config->self, runner->type->kind);
+    daemon_run(runner->service.network.loop, endpoint_format(&self).text, reload, runner);
     return true;
 }
 
@@ -222,10 +196,11 @@ int service_main(char **arguments, const struct service_type *type)
     return ok ? STATUS_OK : (int)error.status;
 }
 
-void service_reply_health(struct request *request, bool ready, const char *summary)
+Sheaf__Health *service_reply_health(struct request *request, bool ready, const char *summary)
 {
     Sheaf__Health *health = REQUEST_REPLY(request, sheaf__health);
     health->version = SHEAF_VERSION;
     health->ready = ready;
     health->summary = arena_text(&request->arena, summary);
+    return health;
 }

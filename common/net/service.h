@@ -19,10 +19,14 @@ struct service_type {
     void (*reload)(void *daemon); /* the service has its new config; may be NULL */
     void (*stop)(void *daemon);   /* ends its threads, timers and links; may be NULL */
     void (*free)(void *daemon);   /* once the workers are idle */
+    const struct monitor_type *monitor;
 };
 
 /* Returns the exit code. */
 int service_main(char **arguments, const struct service_type *type);
 
-/* Answers a CheckHealth. */
-void service_reply_health(struct request *request, bool ready, const char *summary);
+/* Where one of the host's daemons listens, which need not be what others dial. */
+struct address service_listen_address(const struct member *self, enum daemon_kind kind);
+
+/* Answers a CheckHealth. The caller may add a warning to the answer. */
+Sheaf__Health *service_reply_health(struct request *request, bool ready, const char *summary);

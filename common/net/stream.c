@@ -11,6 +11,9 @@
 #define DIAL_PATIENCE_US (5 * SECOND_US)
 #define USUAL_PATIENCE_US (30 * SECOND_US)
 
+/* Whatever its patience between messages, a stream waits no longer than this within one. */
+#define STALL_LIMIT_US (2 * MINUTE_US)
+
 /* Small enough to stay in cache between being encrypted and being sent. */
 #define SEND_BATCH_BYTES (256 * KIB)
 
@@ -28,19 +31,22 @@ struct stream {
     struct congestion congestion;
 };
 
-static bool name_failure(const struct stream *stream, struct error *error)
+bool stream_blame(const struct stream *stream, struct error *error)
 {
-    if (*stream->name.text && error->status != STATUS_INTERRUPTED)
-        error_prefix(error, "%s", stream->name.text);
-    return false;
+    const char *name = stream->name.text;
+    if (error->status == STATUS_INTERRUPTED || text_starts_with(error->text, name))
+        return false;
+    wire_check(stream->wire, error); /* a revocation explains whatever else went wrong */
+    return FAIL_WITHIN(error, "%s", name);
 }
 
 /* Returns the socket's events, or 0 with an error. */
-static int await(struct stream *stream, short events, struct error *error)
+static int await(struct stream *stream, short events, bool mid_message, struct error *error)
 {
     struct pollfd watched[] = {{.fd = wire_socket(stream->wire), .events = events},
                                {.fd = stream->halt ? stream->halt->fd : -1, .events = POLLIN}};
-    int timeout_ms = stream->patience_us == NEVER_US ? -1 : (int)(stream->patience_us / 1000);
+    uint64_t patience_us = MIN(stream->patience_us, mid_message ? STALL_LIMIT_US : NEVER_US);
+    int timeout_ms = patience_us == NEVER_US ? -1 : (int)(patience_us / MILLISECOND_US);
     uint64_t start_us = clock_now_us();
     while (poll(watched, COUNT_OF(watched), timeout_ms) < 0 && halt_check(stream->halt, error))
         continue;
@@ -53,13 +59,24 @@ static int await(struct stream *stream, short events, struct error *error)
 }
 
 /* Waking for each packet of a slow link would cost more than decrypting and hashing it. */
-static bool await_input(struct stream *stream, uint64_t bytes, struct error *error)
+static bool await_input(struct stream *stream, uint64_t bytes, bool mid_message,
+                        struct error *error)
 {
     bytes = CLAMP(bytes, 1, SEND_BATCH_BYTES);
     if (bytes != stream->awaited_bytes)
         tcp_await_bytes(wire_socket(stream->wire), bytes);
     stream->awaited_bytes = bytes;
-    return await(stream, POLLIN, error);
+    return await(stream, POLLIN, mid_message, error);
+}
+
+/* A revocation shuts the socket for reading, which must end this wait too. */
+static enum wire_result await_room(struct stream *stream, struct error *error)
+{
+    int events = await(stream, POLLOUT | POLLRDHUP, true, error);
+    if (events != POLLRDHUP)
+        return events ? WIRE_DONE : WIRE_WAIT;
+    error_set(error, STATUS_UNAVAILABLE, "it closed the connection");
+    return WIRE_FAILED;
 }
 
 static bool receive_any(struct stream *stream, struct arena *arena, struct frame *frame,
@@ -67,7 +84,7 @@ static bool receive_any(struct stream *stream, struct arena *arena, struct frame
 {
     enum wire_result result;
     while ((result = wire_get(stream->wire, arena, frame, error)) == WIRE_WAIT &&
-           await_input(stream, 1, error))
+           await_input(stream, 1, wire_is_mid_frame(stream->wire), error))
         continue;
     if (result == WIRE_DONE && !frame->answers && frame_is(frame, &sheaf__failure__descriptor))
         return frame_open(frame, &sheaf__done__descriptor, arena, error) != NULL;
@@ -89,7 +106,8 @@ static void find_last_words(struct stream *stream, struct error *error)
 static bool flush(struct stream *stream, struct error *error)
 {
     enum wire_result result;
-    while ((result = wire_flush(stream->wire, error)) == WIRE_WAIT && await(stream, POLLOUT, error))
+    while ((result = wire_flush(stream->wire, error)) == WIRE_WAIT &&
+           (result = await_room(stream, error)) == WIRE_DONE)
         continue;
     if (result == WIRE_FAILED && wire_peer(stream->wire))
         find_last_words(stream, error);
@@ -131,7 +149,7 @@ static bool connect_to(struct stream *stream, const struct address *address, str
     stream->patience_us = DIAL_PATIENCE_US;
     enum wire_result result;
     while ((result = wire_handshake(stream->wire, error)) == WIRE_WAIT && flush(stream, error) &&
-           await(stream, POLLIN, error))
+           await(stream, POLLIN, true, error))
         continue;
     stream->patience_us = USUAL_PATIENCE_US;
     return result == WIRE_DONE && flush(stream, error);
@@ -144,7 +162,7 @@ struct stream *stream_dial(struct tls *tls, const struct endpoint *endpoint,
     stream->name = endpoint_format(endpoint);
     if (connect_to(stream, &endpoint->address, error))
         return stream;
-    name_failure(stream, error);
+    stream_blame(stream, error);
     stream_free(stream);
     return NULL;
 }
@@ -179,6 +197,8 @@ uint64_t stream_waited_us(const struct stream *stream)
 bool stream_send(struct stream *stream, const ProtobufCMessage *message, const void *data,
                  size_t size, struct error *error)
 {
+    if (size > 0 && !wire_check(stream->wire, error))
+        return stream_blame(stream, error);
     if (size > 0)
         congestion_review(&stream->congestion, wire_socket(stream->wire));
     wire_put(stream->wire, message, 0, 0);
@@ -189,7 +209,7 @@ bool stream_send(struct stream *stream, const ProtobufCMessage *message, const v
             wire_put_bytes(stream->wire, (const char *)data + sent, batch);
         sent += batch;
         if (!flush(stream, error))
-            return name_failure(stream, error);
+            return stream_blame(stream, error);
     } while (sent < size);
     return halt_check(stream->halt, error);
 }
@@ -207,7 +227,7 @@ bool stream_receive(struct stream *stream, struct arena *arena, struct frame *fr
         }
         arena_clear(arena);
     }
-    return name_failure(stream, error);
+    return stream_blame(stream, error);
 }
 
 bool stream_read(struct stream *stream, void *buffer, size_t size, struct error *error)
@@ -217,26 +237,42 @@ bool stream_read(struct stream *stream, void *buffer, size_t size, struct error 
     size_t done = 0;
     enum wire_result result;
     while ((result = wire_get_bytes(wire, buffer, size, &done, error)) == WIRE_WAIT &&
-           await_input(stream, goal - MIN(goal, wire_received_bytes(wire)), error))
+           await_input(stream, goal - MIN(goal, wire_received_bytes(wire)), true, error))
         continue;
-    return result == WIRE_DONE || name_failure(stream, error);
+    return result == WIRE_DONE || stream_blame(stream, error);
+}
+
+void *stream_open(const struct stream *stream, const struct frame *frame,
+                  const ProtobufCMessageDescriptor *type, struct arena *arena, struct error *error)
+{
+    void *message = frame_open(frame, type, arena, error);
+    if (!message)
+        stream_blame(stream, error);
+    return message;
+}
+
+bool stream_ask(struct stream *stream, const ProtobufCMessage *message, struct arena *arena,
+                struct frame *answer, struct error *error)
+{
+    uint64_t call = stream->next_call++;
+    wire_put(stream->wire, message, call, 0);
+    bool ok = flush(stream, error);
+    while (ok && (ok = receive_any(stream, arena, answer, error))) {
+        if (answer->answers == call)
+            return true;
+        ok = answer->answers || FAIL(error, STATUS_OTHER, "it sent %s out of turn", answer->type);
+    }
+    return stream_blame(stream, error);
 }
 
 void *stream_call(struct stream *stream, const ProtobufCMessage *message,
                   const ProtobufCMessageDescriptor *answer_type, struct arena *arena,
                   struct error *error)
 {
-    uint64_t call = stream->next_call++;
-    wire_put(stream->wire, message, call, 0);
-    struct frame frame;
-    bool ok = flush(stream, error);
-    while (ok && (ok = receive_any(stream, arena, &frame, error))) {
-        if (frame.answers == call)
-            return frame_open(&frame, answer_type, arena, error);
-        ok = frame.answers || FAIL(error, STATUS_OTHER, "it sent %s out of turn", frame.type);
-    }
-    name_failure(stream, error);
-    return NULL;
+    struct frame answer;
+    return stream_ask(stream, message, arena, &answer, error)
+               ? stream_open(stream, &answer, answer_type, arena, error)
+               : NULL;
 }
 
 /* Closing with input unread would send a reset, which can overtake the reason. */
@@ -249,7 +285,7 @@ static void hang_up(struct stream *stream, const ProtobufCMessage *reason)
     stream->patience_us = SECOND_US;
     stream_send(stream, reason, NULL, 0, &ignored);
     shutdown(fd, SHUT_WR);
-    while (clock_now_us() < deadline_us && await_input(stream, 1, &ignored) &&
+    while (clock_now_us() < deadline_us && await_input(stream, 1, true, &ignored) &&
            recv(fd, dropped, sizeof dropped, 0) > 0)
         continue;
 }
@@ -258,8 +294,12 @@ static bool serve_one(struct stream *stream, const struct route *routes, struct 
                       struct error *error)
 {
     struct frame frame;
-    if (!stream_receive(stream, &request->arena, &frame, error))
+    if (!stream_receive(stream, &request->arena, &frame, error)) {
+        bool gone = error->status == STATUS_UNAVAILABLE || error->status == STATUS_INTERRUPTED;
+        if (!gone || wire_was_turned_away(stream->wire))
+            hang_up(stream, request_answer(request, error));
         return false;
+    }
     const struct route *route = route_admit(routes, &frame, request, error);
     bool ok = route && route->handle(request, error);
     const ProtobufCMessage *answer = request_answer(request, ok ? NULL : error);

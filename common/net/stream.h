@@ -20,7 +20,10 @@ void stream_free(struct stream *stream);
 void stream_free_pointed(struct stream **stream);
 #define AUTO_STREAM AUTO(stream_free_pointed) struct stream
 
-/* How long the peer may make no progress: 30 s at first, or NEVER_US. */
+/* Makes an error start with the daemon's name, as the stream's own do. Returns false. */
+bool stream_blame(const struct stream *stream, struct error *error);
+
+/* How long the peer may make no progress: 30 s at first. NEVER_US holds only between messages. */
 void stream_set_patience(struct stream *stream, uint64_t patience_us);
 
 struct wire *stream_wire(const struct stream *stream);
@@ -44,7 +47,15 @@ bool stream_receive(struct stream *stream, struct arena *arena, struct frame *fr
                     struct error *error);
 bool stream_read(struct stream *stream, void *buffer, size_t size, struct error *error);
 
-/* Returns the answer, in `arena`. */
+/* As frame_open, for a frame that came by this stream. */
+void *stream_open(const struct stream *stream, const struct frame *frame,
+                  const ProtobufCMessageDescriptor *type, struct arena *arena, struct error *error);
+
+/* Makes a call, and leaves the answer unopened. So a failure is the connection's. */
+bool stream_ask(struct stream *stream, const ProtobufCMessage *message, struct arena *arena,
+                struct frame *answer, struct error *error);
+
+/* Makes a call, and returns the answer in `arena`. */
 void *stream_call(struct stream *stream, const ProtobufCMessage *message,
                   const ProtobufCMessageDescriptor *answer_type, struct arena *arena,
                   struct error *error);

@@ -16,9 +16,9 @@ static void *await_answer(const struct task_call *call, struct stream *stream,
         if (!stream_receive(stream, &scratch, &frame, error))
             return NULL;
         if (!frame_is(&frame, &sheaf__progress__descriptor))
-            return frame_open(&frame, answer_type, arena, error);
+            return stream_open(stream, &frame, answer_type, arena, error);
         const Sheaf__Progress *progress =
-            frame_open(&frame, &sheaf__progress__descriptor, &scratch, error);
+            stream_open(stream, &frame, &sheaf__progress__descriptor, &scratch, error);
         if (!progress)
             return NULL;
         if (call->progress) {
@@ -36,11 +36,7 @@ void *task_call(const struct task_call *call, const ProtobufCMessage *message,
     if (!stream)
         return NULL;
     stream_set_patience(stream, PATIENCE_US);
-    void *answer = stream_send(stream, message, NULL, 0, error)
-                       ? await_answer(call, stream, answer_type, arena, error)
-                       : NULL;
-    struct endpoint_text name = endpoint_format(call->server);
-    if (!answer && error->status != STATUS_INTERRUPTED && !text_starts_with(error->text, name.text))
-        error_prefix(error, "%s", name.text);
-    return answer;
+    return stream_send(stream, message, NULL, 0, error)
+               ? await_answer(call, stream, answer_type, arena, error)
+               : NULL;
 }

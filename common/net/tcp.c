@@ -10,6 +10,7 @@
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <stdio.h>
+#include <sys/resource.h>
 
 #define NEXT_ADDRESS_DELAY_US (200 * MILLISECOND_US)
 enum { ATTEMPT_LIMIT = 8 };
@@ -163,6 +164,12 @@ int tcp_accept(int listener, struct address *peer)
                 sizeof service, NI_NUMERICHOST | NI_NUMERICSERV);
     peer->port = (uint16_t)strtoul(service, NULL, 10);
     return fd;
+}
+
+size_t tcp_descriptor_limit(void)
+{
+    struct rlimit descriptors;
+    return getrlimit(RLIMIT_NOFILE, &descriptors) == 0 ? descriptors.rlim_cur : SIZE_MAX;
 }
 
 bool tcp_is_local(const char *host)

@@ -3,6 +3,7 @@
 
 #include "common/base/address.h"
 
+#include <stddef.h>
 #include <stdint.h>
 
 /*
@@ -17,6 +18,9 @@ int tcp_listen(const struct address *address, struct error *error);
 
 /* Leaves the cause in errno when it returns -1. */
 int tcp_accept(int listener, struct address *peer);
+
+/* How many descriptors this process may have open. */
+size_t tcp_descriptor_limit(void);
 
 /* Whether an address belongs to this machine. */
 bool tcp_is_local(const char *host);

@@ -1,51 +1,119 @@
 #include "common/net/tls.h"
 
+#include "common/base/clock.h"
+#include "common/base/file.h"
+#include "common/base/log.h"
 #include "common/base/thread.h"
+#include "common/base/units.h"
+#include "common/net/pem.h"
+#include "common/net/verdict.h"
 
+#include <errno.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
-#include <openssl/x509v3.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
+/* What a stranger may send as its certificate. Ours take under 1 KiB. */
+#define CERTIFICATE_LIMIT_BYTES (16 * KIB)
+
+enum file { FILE_CERTIFICATE, FILE_KEY, FILE_AUTHORITY, FILE_REVOCATIONS, FILE_COUNT };
+
+struct files {
+    struct arena arena;
+    const char *paths[FILE_COUNT];
+    struct stamp {
+        ino_t inode;
+        off_t size;
+        struct timespec changed;
+    } stamps[FILE_COUNT];
+};
+
 struct tls {
+    struct roll *roll;
+    struct trust *trust;
+
     pthread_mutex_t mutex;
+    struct files files;
     SSL_CTX *context;
     struct identity identity;
 };
 
-static bool check_file(int loaded, const char *what, const char *path, struct error *error)
+/* Returns whether any has changed since the last look. */
+static bool look_at(struct files *files)
 {
-    if (loaded == 1)
-        return true;
+    bool changed = false;
+    for (enum file file = 0; file < FILE_COUNT; file++) {
+        struct stat status = {0};
+        stat(files->paths[file], &status);
+        struct stamp *old = &files->stamps[file];
+        changed |= old->inode != status.st_ino || old->size != status.st_size ||
+                   memcmp(&old->changed, &status.st_ctim, sizeof old->changed) != 0;
+        *old = (struct stamp){status.st_ino, status.st_size, status.st_ctim};
+    }
+    return changed;
+}
+
+static struct files files_of(const struct config *config)
+{
+    struct files files = {0};
+    struct arena *arena = &files.arena;
+    files.paths[FILE_CERTIFICATE] = arena_text(arena, config->identity.certificate);
+    files.paths[FILE_KEY] = arena_text(arena, config->identity.key);
+    files.paths[FILE_AUTHORITY] = arena_text(arena, config->identity.ca);
+    files.paths[FILE_REVOCATIONS] =
+        path_resolve(arena, path_parent(arena, config->identity.ca), REVOCATIONS_FILE);
+    look_at(&files);
+    return files;
+}
+
+static bool check_file(bool usable, const char *what, const char *path, struct error *error)
+{
     ERR_clear_error();
-    if (access(path, R_OK) != 0)
-        return FAIL_ERRNO(error, STATUS_DENIED, "cannot read the %s %s", what, path);
+    if (usable)
+        return true;
+    AUTO_FREE char *text = file_load(path, MIB, &(size_t){0}, error);
+    if (!text)
+        return FAIL_ERRNO(error, errno == EMFILE ? STATUS_OTHER : STATUS_DENIED,
+                          "cannot read the %s %s", what, path);
     return FAIL(error, STATUS_DENIED, "%s is not a usable %s", path, what);
 }
 
-static bool check_own_certificate(SSL_CTX *context, const struct config *config,
-                                  struct identity *identity, struct error *error)
+static bool use_own_files(SSL_CTX *context, const struct files *files, struct identity *identity,
+                          struct error *error)
 {
-    const char *path = config->identity.certificate;
-    const X509 *certificate = SSL_CTX_get0_certificate(context);
-    if (!certificate || !identity_from_certificate(certificate, identity, error))
+    const char *path = files->paths[FILE_CERTIFICATE];
+    AUTO_CERTIFICATE *certificate = pem_read_certificate(path);
+    AUTO_KEY *key = pem_read_key(files->paths[FILE_KEY]);
+    if (!check_file(certificate, "certificate", path, error) ||
+        !check_file(key && SSL_CTX_use_cert_and_key(context, certificate, key, NULL, 1),
+                    "key for this certificate", files->paths[FILE_KEY], error))
+        return false;
+    if (!identity_from_certificate(certificate, identity, error))
         return FAIL(error, STATUS_DENIED, "%s is not a certificate from 'sheaf grid init'", path);
-    if (X509_cmp_current_time(X509_get0_notAfter(certificate)) < 0)
-        return FAIL(error, STATUS_DENIED, "the certificate of %s, %s, has expired", identity->name,
-                    path);
-    return true;
+    return identity->expires_us > clock_wall_us() ||
+           FAIL(
+               error, STATUS_DENIED,
+               "the certificate of %s, %s, has expired, at %s; 'sheaf ca renew %s' makes a new one",
+               identity->name, path, units_date(identity->expires_us).text, identity->name);
 }
 
-static bool load_files(SSL_CTX *context, const struct config *config, struct error *error)
+static const struct endpoint *expected_of(const struct tls_session *session)
 {
-    const char *certificate = config->identity.certificate;
-    const char *key = config->identity.key;
-    const char *ca = config->identity.ca;
-    return check_file(SSL_CTX_use_certificate_file(context, certificate, SSL_FILETYPE_PEM),
-                      "certificate", certificate, error) &&
-           check_file(SSL_CTX_use_PrivateKey_file(context, key, SSL_FILETYPE_PEM),
-                      "key for this certificate", key, error) &&
-           check_file(SSL_CTX_load_verify_file(context, ca), "authority's certificate", ca, error);
+    return *session->expected.name ? &session->expected : NULL;
+}
+
+/* OpenSSL keeps only a code for its verdict, so the words are found while it has the details. */
+static int on_verified(int ok, X509_STORE_CTX *verification)
+{
+    const SSL *ssl = X509_STORE_CTX_get_ex_data(verification, SSL_get_ex_data_X509_STORE_CTX_idx());
+    struct tls_session *session = SSL_get_app_data(ssl);
+    if (!ok && !session->refusal) {
+        struct error error;
+        verdict_on_certificate(verification, expected_of(session), &error);
+        session->refusal = text_new("%s", error.text);
+    }
+    return ok;
 }
 
 static SSL_CTX *context_new(void)
@@ -58,8 +126,9 @@ static SSL_CTX *context_new(void)
     SSL_CTX_set_min_proto_version(context, TLS1_3_VERSION);
     SSL_CTX_set_ciphersuites(context, "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256:"
                                       "TLS_AES_256_GCM_SHA384");
-    SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
+    SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, on_verified);
     SSL_CTX_set_verify_depth(context, 0);
+    SSL_CTX_set_max_cert_list(context, CERTIFICATE_LIMIT_BYTES);
     /* Resuming a session would skip the checks on the certificate. */
     SSL_CTX_set_num_tickets(context, 0);
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
@@ -68,64 +137,129 @@ static SSL_CTX *context_new(void)
     return context;
 }
 
-bool tls_reload(struct tls *tls, const struct config *config, struct error *error)
+static bool check_same_holder(const struct tls *tls, const struct files *files,
+                              const struct identity *identity, struct error *error)
 {
+    return !tls->context || text_equal(identity->name, tls->identity.name) ||
+           FAIL(error, STATUS_DENIED, "%s is the certificate of %s, not of %s",
+                files->paths[FILE_CERTIFICATE], identity->name, tls->identity.name);
+}
+
+/* With the lock held. */
+static bool load(struct tls *tls, const struct files *files, struct error *error)
+{
+    const char *authority_path = files->paths[FILE_AUTHORITY];
     SSL_CTX *context = context_new();
+    AUTO_CERTIFICATE *authority = pem_read_certificate(authority_path);
     struct identity identity;
-    if (!load_files(context, config, error) ||
-        !check_own_certificate(context, config, &identity, error)) {
+    if (!use_own_files(context, files, &identity, error) ||
+        !check_same_holder(tls, files, &identity, error) ||
+        !check_file(authority && X509_STORE_add_cert(SSL_CTX_get_cert_store(context), authority),
+                    "authority's certificate", authority_path, error)) {
         SSL_CTX_free(context);
         return false;
     }
-    LOCK_SCOPE(&tls->mutex);
     SSL_CTX_free(tls->context);
     tls->context = context;
     tls->identity = identity;
+    trust_set_authority(tls->trust, authority);
+    trust_read(tls->trust, files->paths[FILE_REVOCATIONS]);
     return true;
+}
+
+bool tls_reload(struct tls *tls, const struct config *config, struct error *error)
+{
+    struct files files = files_of(config);
+    LOCK_SCOPE(&tls->mutex);
+    bool ok = load(tls, &files, error);
+    arena_clear(ok ? &tls->files.arena : &files.arena);
+    if (ok)
+        tls->files = files;
+    return ok;
 }
 
 struct tls *tls_new(const struct config *config, struct error *error)
 {
     struct tls *tls = NEW(struct tls);
     pthread_mutex_init(&tls->mutex, NULL);
-    if (tls_reload(tls, config, error))
-        return tls;
-    free(tls);
-    return NULL;
+    tls->roll = roll_new();
+    tls->trust = trust_new(tls->roll);
+    if (!tls_reload(tls, config, error)) {
+        tls_free(tls);
+        return NULL;
+    }
+    const char *path = tls->files.paths[FILE_REVOCATIONS];
+    if (!config->self->is_host && access(path_parent(&tls->files.arena, path), W_OK) == 0)
+        trust_keep_in(tls->trust, path);
+    return tls;
 }
 
 void tls_free(struct tls *tls)
 {
-    if (tls)
-        SSL_CTX_free(tls->context);
+    if (!tls)
+        return;
+    SSL_CTX_free(tls->context);
+    arena_clear(&tls->files.arena);
+    trust_free(tls->trust);
+    roll_free(tls->roll);
     free(tls);
+}
+
+/* With the lock held. A key that comes a moment before its certificate costs only a warning. */
+static void refresh(struct tls *tls)
+{
+    struct error error;
+    if (look_at(&tls->files) && !load(tls, &tls->files, &error))
+        log_warning("keeping the old certificate: %s", error.text);
 }
 
 struct identity tls_identity(struct tls *tls)
 {
     LOCK_SCOPE(&tls->mutex);
+    refresh(tls);
     return tls->identity;
 }
 
-SSL *tls_session_new(struct tls *tls, const struct endpoint *expected)
+struct trust *tls_trust(const struct tls *tls)
 {
-    LOCK_SCOPE(&tls->mutex);
-    SSL *session = SSL_new(tls->context);
-    if (!session)
-        abort();
-    if (expected) {
-        SSL_set_connect_state(session);
-        SSL_set1_host(session, expected->address.host);
-    } else {
-        SSL_set_accept_state(session);
-    }
-    return session;
+    return tls->trust;
 }
 
-bool tls_session_identify(SSL *session, const struct endpoint *expected, struct identity *peer,
+struct roll *tls_roll(const struct tls *tls)
+{
+    return tls->roll;
+}
+
+struct identity tls_session_open(struct tls_session *session, struct tls *tls,
+                                 const struct endpoint *expected)
+{
+    LOCK_SCOPE(&tls->mutex);
+    refresh(tls);
+    *session = (struct tls_session){SSL_new(tls->context)};
+    if (!session->ssl)
+        abort();
+    SSL_set_app_data(session->ssl, session);
+    if (expected) {
+        session->expected = *expected;
+        SSL_set_connect_state(session->ssl);
+        SSL_set1_host(session->ssl, expected->address.host);
+    } else {
+        SSL_set_accept_state(session->ssl);
+    }
+    return tls->identity;
+}
+
+void tls_session_close(struct tls_session *session)
+{
+    SSL_free(session->ssl);
+    free(session->refusal);
+}
+
+bool tls_session_identify(const struct tls_session *session, struct identity *peer,
                           struct error *error)
 {
-    const X509 *certificate = SSL_get0_peer_certificate(session);
+    const struct endpoint *expected = expected_of(session);
+    const X509 *certificate = SSL_get0_peer_certificate(session->ssl);
     if (!certificate)
         return FAIL(error, STATUS_DENIED, "it showed no certificate");
     if (!identity_from_certificate(certificate, peer, error))
@@ -133,70 +267,7 @@ bool tls_session_identify(SSL *session, const struct endpoint *expected, struct 
     if (expected && !text_equal(peer->name, expected->name))
         return FAIL(error, STATUS_DENIED, "it answered with the certificate of %s", peer->name);
     if (expected && !(peer->roles & 1U << expected->kind))
-        return FAIL(error, STATUS_DENIED, "its certificate does not let it run %s",
-                    daemon_kind_names[expected->kind]);
+        return FAIL(error, STATUS_DENIED, "the certificate of %s does not let it run %s",
+                    peer->name, daemon_kind_names[expected->kind]);
     return true;
-}
-
-static const char *why_we_refused(long verdict)
-{
-    switch (verdict) {
-    case X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY:
-    case X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE:
-    case X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT:
-    case X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN:
-    case X509_V_ERR_CERT_SIGNATURE_FAILURE:
-        return "is not from the authority in our ca.crt, so we belong to different grids";
-    case X509_V_ERR_CERT_HAS_EXPIRED:
-        return "has expired";
-    case X509_V_ERR_CERT_NOT_YET_VALID:
-        return "is not valid yet; check the clocks";
-    case X509_V_ERR_HOSTNAME_MISMATCH:
-    case X509_V_ERR_IP_ADDRESS_MISMATCH:
-        return "is for another address; correct the inventory and run 'sheaf grid init' again";
-    default:
-        return NULL;
-    }
-}
-
-static const char *why_they_refused(int reason)
-{
-    switch (reason) {
-    case SSL_R_TLSV1_ALERT_UNKNOWN_CA:
-    case SSL_R_TLSV1_ALERT_DECRYPT_ERROR:
-        return "it is not from this grid's authority";
-    case SSL_R_SSLV3_ALERT_CERTIFICATE_EXPIRED:
-        return "it has expired";
-    case SSL_R_SSLV3_ALERT_BAD_CERTIFICATE:
-        return "it is not valid, or not yet; check the clocks";
-    case SSL_R_SSLV3_ALERT_CERTIFICATE_UNKNOWN:
-    case SSL_R_SSLV3_ALERT_UNSUPPORTED_CERTIFICATE:
-    case SSL_R_TLSV13_ALERT_CERTIFICATE_REQUIRED:
-        return "it is not of a kind that the grid accepts";
-    default:
-        return NULL;
-    }
-}
-
-void tls_session_explain(SSL *session, struct error *error)
-{
-    unsigned long code = ERR_peek_last_error();
-    ERR_clear_error();
-    long verdict = SSL_get_verify_result(session);
-    const char *ours = why_we_refused(verdict);
-    const char *theirs = why_they_refused(ERR_GET_REASON(code));
-    const char *reason = ERR_reason_error_string(code);
-    struct identity self;
-
-    if (ours)
-        error_set(error, STATUS_DENIED, "its certificate %s", ours);
-    else if (verdict != X509_V_OK)
-        error_set(error, STATUS_DENIED, "its certificate is refused: %s",
-                  X509_verify_cert_error_string(verdict));
-    else if (theirs && identity_from_certificate(SSL_get_certificate(session), &self, error))
-        error_set(error, STATUS_DENIED, "it refused the certificate of %s: %s", self.name, theirs);
-    else if (ERR_GET_REASON(code) == SSL_R_PEER_DID_NOT_RETURN_A_CERTIFICATE)
-        error_set(error, STATUS_DENIED, "it showed no certificate");
-    else
-        error_set(error, STATUS_UNAVAILABLE, "TLS failed: %s", reason ? reason : "unknown cause");
 }

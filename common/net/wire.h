@@ -1,6 +1,7 @@
 /*
  * One TLS connection that carries frames and raw bytes, and never blocks. A link drives it from an
- * event loop, and a stream from a thread. The handshake and the hellos happen on the way.
+ * event loop, and a stream from a thread. The handshake, the hellos and the exchange of revocation
+ * lists happen on the way.
  */
 #pragma once
 
@@ -28,6 +29,13 @@ int wire_socket(const struct wire *wire);
 
 /* NULL until the handshake is over. */
 const struct identity *wire_peer(const struct wire *wire);
+
+/* Fails once either end's certificate is revoked. So does reading; what to write, the owner says.
+ */
+bool wire_check(struct wire *wire, struct error *error);
+
+/* Whether it failed because we would not have this peer, or so much from it. */
+bool wire_was_turned_away(const struct wire *wire);
 
 /* Makes the buffers large, for a connection that is to carry block data. */
 void wire_widen(struct wire *wire);

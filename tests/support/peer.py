@@ -70,13 +70,13 @@ class Peer:
         self.connection.sendall(raw)
 
     def receive(self) -> tuple[Any, int]:
-        """The next message but for hellos and pings, and its call's number. EOFError at the end."""
+        """The next message that is not the link's own, and its call's number. EOFError at the end."""
         while True:
             header = self.read(4)
             frame = TYPES["Frame"].FromString(self.read(struct.unpack(">I", header)[0]))
             if frame.type == "Ping":
                 self.send(message("Done"), answers=frame.call)
-            elif frame.type != "Hello":
+            elif frame.type not in ("Hello", "Revocations"):
                 return TYPES[frame.type].FromString(frame.body), frame.call
 
     def read(self, size: int) -> bytes:
