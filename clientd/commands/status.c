@@ -1,10 +1,11 @@
 #include "clientd/command.h"
+#include "clientd/grid/diagnosis.h"
 #include "clientd/output.h"
 #include "common/base/clock.h"
-#include "proto/link.pb-c.h"
+#include "common/base/log.h"
+#include "common/base/units.h"
 
 #define RETRY_US (50 * MILLISECOND_US)
-enum { PROBE_THREADS = 64 };
 
 struct options {
     uint64_t wait_us;
@@ -16,126 +17,110 @@ static const struct setting option_table[] = {
     {0},
 };
 
-struct probe {
-    struct endpoint endpoint;
-    bool answered;
-    struct error state; /* STATUS_OK if it is ready */
-    char version[32];
-};
+enum state { STATE_READY, STATE_WAITING, STATE_REFUSED, STATE_DOWN };
+static const char *const state_names[] = {"ready", "waiting", "refused", "down"};
 
-struct survey {
-    struct invocation *invocation;
-    ARRAY(struct probe) probes;
-};
-
-static bool probe_daemon(void *context, size_t index, struct error *error)
+static enum state state_of(const struct checkup *checkup)
 {
-    struct survey *survey = context;
-    struct probe *probe = &survey->probes.items[index];
-    if (probe->answered && probe->state.status == STATUS_OK)
-        return true;
-    AUTO_ARENA arena = {0};
-    AUTO_STREAM *stream = stream_dial(survey->invocation->tls, &probe->endpoint,
-                                      survey->invocation->halt, &probe->state);
-    const Sheaf__Health *health = NULL;
-    if (stream) {
-        stream_set_patience(stream, 5 * SECOND_US);
-        health = stream_call(stream, MESSAGE_NEW(&arena, sheaf__check_health),
-                             &sheaf__health__descriptor, &arena, &probe->state);
-    }
-    probe->answered = health != NULL;
-    if (health) {
-        error_set(&probe->state, health->ready ? STATUS_OK : STATUS_UNAVAILABLE, "%s",
-                  health->summary);
-        TEXT_COPY(probe->version, health->version);
-    }
-    return halt_check(survey->invocation->halt, error);
+    if (checkup->vitals)
+        return checkup_is_ready(checkup) ? STATE_READY : STATE_WAITING;
+    return checkup->failure.status == STATUS_DENIED ? STATE_REFUSED : STATE_DOWN;
 }
 
-static size_t count_with(const struct survey *survey, enum status status)
+static size_t count_in(const struct survey *survey, enum state state)
 {
     size_t count = 0;
-    ARRAY_EACH(probe, survey->probes)
-        count += probe->state.status == status;
+    ARRAY_EACH(checkup, survey->checkups)
+        count += state_of(checkup) == state;
     return count;
 }
 
-/* The row already names the daemon. */
-static const char *detail_of(const struct probe *probe)
+static json_t *checkup_to_json(const struct checkup *checkup)
 {
-    struct endpoint_text name = endpoint_format(&probe->endpoint);
-    const char *text = probe->state.text;
-    return !probe->answered && text_starts_with(text, name.text) ? text + strlen(name.text) + 2
-                                                                 : text;
+    const struct endpoint *endpoint = &checkup->endpoint;
+    bool answered = checkup->vitals;
+    return json_pack("{ss ss ss ss so so ss?}", "host", endpoint->name, "daemon",
+                     daemon_kind_names[endpoint->kind], "address",
+                     address_format(&endpoint->address).text, "state",
+                     state_names[state_of(checkup)], "detail",
+                     output_text(answered ? checkup->health->summary : checkup->failure.text),
+                     "version", output_text(answered ? checkup->health->version : ""), "expires",
+                     answered ? units_date(checkup->expires_us).text : NULL);
 }
 
-static void print_survey(const struct survey *survey)
+static void print_json(const struct survey *survey, const struct diagnosis *diagnosis)
 {
-    json_auto_t *daemons = json_array();
+    json_t *daemons = json_array();
+    json_t *problems = json_array();
+    ARRAY_EACH(checkup, survey->checkups)
+        json_array_append_new(daemons, checkup_to_json(checkup));
+    ARRAY_EACH(finding, diagnosis->findings)
+        json_array_append_new(problems,
+                              json_pack("{ss ss so ss}", "name", finding->name, "kind",
+                                        finding->kind, "problem", output_text(finding->problem),
+                                        "advice", finding->advice));
+    json_auto_t *document =
+        json_pack("{sb so so}", "ready", count_in(survey, STATE_READY) == survey->checkups.count,
+                  "daemons", daemons, "problems", problems);
+    output_json(document);
+}
+
+static void print_table(const struct survey *survey)
+{
     struct table table = {"lllll"};
     table_add(&table, "HOST", "DAEMON", "ADDRESS", "STATE", "DETAIL");
-    ARRAY_EACH(probe, survey->probes) {
-        const char *daemon = daemon_kind_names[probe->endpoint.kind];
-        struct address_text address = address_format(&probe->endpoint.address);
-        const char *state = probe->state.status == STATUS_OK       ? "ready"
-                            : probe->answered                      ? "waiting"
-                            : probe->state.status == STATUS_DENIED ? "refused"
-                                                                   : "down";
-        table_add(&table, probe->endpoint.name, daemon, address.text, state, detail_of(probe));
-        json_array_append_new(daemons,
-                              json_pack("{ss ss ss ss so so}", "host", probe->endpoint.name,
-                                        "daemon", daemon, "address", address.text, "state", state,
-                                        "detail", output_text(detail_of(probe)), "version",
-                                        output_text(probe->version)));
-    }
-    json_auto_t *document =
-        json_pack("{sb sO}", "ready", count_with(survey, STATUS_OK) == survey->probes.count,
-                  "daemons", daemons);
-    if (survey->invocation->json) {
-        output_json(document);
-        table.cells.count = 0;
+    ARRAY_EACH(checkup, survey->checkups) {
+        const struct endpoint *endpoint = &checkup->endpoint;
+        table_add(&table, endpoint->name, daemon_kind_names[endpoint->kind],
+                  address_format(&endpoint->address).text, state_names[state_of(checkup)],
+                  checkup->vitals ? checkup->health->summary : "");
     }
     table_print(&table, stdout);
 }
 
+static void report(const struct survey *survey)
+{
+    AUTO(diagnosis_clear) struct diagnosis diagnosis = diagnosis_of(survey);
+    if (survey->invocation->json)
+        print_json(survey, &diagnosis);
+    else
+        print_table(survey);
+    fflush(stdout);
+    ARRAY_EACH(finding, diagnosis.findings)
+        log_warning("%s%s%s", finding->problem, *finding->advice ? "; " : "", finding->advice);
+}
+
 static bool conclude(const struct survey *survey, struct error *error)
 {
-    print_survey(survey);
-    ARRAY_EACH(probe, survey->probes) {
-        if (probe->state.status == STATUS_DENIED)
-            return FAIL(error, STATUS_DENIED, "%s", probe->state.text);
-    }
-    size_t unready = survey->probes.count - count_with(survey, STATUS_OK);
-    return unready == 0 || FAIL(error, STATUS_UNAVAILABLE, "not ready: %zu of %zu daemons", unready,
-                                survey->probes.count);
+    size_t count = survey->checkups.count;
+    size_t unready = count - count_in(survey, STATE_READY);
+    size_t refused = count_in(survey, STATE_REFUSED);
+    if (refused > 0)
+        return FAIL(error, STATUS_DENIED, "a certificate was refused at %zu of %zu daemons",
+                    refused, count);
+    return unready == 0 ||
+           FAIL(error, STATUS_UNAVAILABLE, "not ready: %zu of %zu daemons", unready, count);
 }
 
 static bool run(struct invocation *invocation, struct error *error)
 {
     const struct options *options = invocation->options;
     uint64_t deadline_us = clock_now_us() + options->wait_us;
-    struct survey survey = {invocation};
-    ARRAY_EACH(host, invocation->config->members) {
-        for (enum daemon_kind kind = 0; kind < DAEMON_KIND_COUNT; kind++) {
-            if (member_runs(host, kind))
-                ARRAY_PUSH(survey.probes, (struct probe){endpoint_of(host, kind)});
-        }
-    }
-    size_t count = survey.probes.count;
+    AUTO_SURVEY survey = survey_new(invocation, true);
+    size_t count = survey.checkups.count;
     bool ok;
-    while ((ok = thread_spread(count, PROBE_THREADS, probe_daemon, &survey, error)) &&
-           count_with(&survey, STATUS_OK) < count && count_with(&survey, STATUS_DENIED) < count &&
-           clock_now_us() < deadline_us)
+    while ((ok = survey_run(&survey, error)) && count_in(&survey, STATE_READY) < count &&
+           count_in(&survey, STATE_REFUSED) < count && clock_now_us() < deadline_us)
         halt_sleep(invocation->halt, RETRY_US, error);
-    ok = ok && conclude(&survey, error);
-    free(survey.probes.items);
-    return ok;
+    if (ok)
+        report(&survey);
+    return ok && conclude(&survey, error);
 }
 
 const struct command command_status = {
     "status",
     "",
-    "Show every daemon's health",
+    "Show every daemon's health, and what to try where it is poor",
     option_table,
     sizeof(struct options),
     .needs_grid = true,
