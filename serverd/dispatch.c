@@ -1,6 +1,7 @@
 #include "serverd/dispatch.h"
 
 #include "common/base/clock.h"
+#include "common/dataset/holding.h"
 #include "proto/transfer.pb-c.h"
 #include "serverd/precedence.h"
 #include "serverd/server.h"
@@ -8,7 +9,7 @@
 #include <sys/eventfd.h>
 #include <uthash.h>
 
-enum { QUEUE_LIMIT = 16384, QUEUED_RANGE_LIMIT = 1 << 22 };
+enum { QUEUE_LIMIT = 16384, QUEUED_RANGE_LIMIT = 1 << 22, PULLED_RANGE_LIMIT = 4096 };
 
 struct queue_key {
     uint64_t transfer;
@@ -18,6 +19,7 @@ struct queue_key {
 struct queue {
     struct queue_key key;
     const struct link *steering; /* NULL while no co-allocator has it */
+    bool pulled;                 /* that link is the client's own */
     bool background;
     ARRAY(int) bells;
     struct range_list ranges;
@@ -76,6 +78,12 @@ static void steer(struct queue *queue, const struct link *link)
     queue->steering = link;
 }
 
+static void ring_bells(const struct queue *queue)
+{
+    ARRAY_EACH(bell_fd, queue->bells)
+        eventfd_write(*bell_fd, 1);
+}
+
 static bool check_room(const struct dispatch *dispatch, const struct queue *queue,
                        size_t order_count, struct error *error)
 {
@@ -107,6 +115,7 @@ bool dispatch_on_orders(struct request *request, struct error *error)
     }
 
     steer(queue, request->link);
+    queue->pulled = false;
     queue->background = orders->background;
     bool was_empty = queue->ranges.count == 0;
     for (size_t i = 0; i < orders->n_orders; i++) {
@@ -116,8 +125,35 @@ bool dispatch_on_orders(struct request *request, struct error *error)
         else
             range_list_append(&queue->ranges, range);
     }
-    for (size_t i = 0; was_empty && i < queue->bells.count; i++)
-        eventfd_write(queue->bells.items[i], 1);
+    if (was_empty)
+        ring_bells(queue);
+    return true;
+}
+
+/* A client's queue lasts no longer than its streams, so the limits on those bound this too. */
+bool dispatch_on_pull(struct request *request, struct error *error)
+{
+    struct dispatch *dispatch = ((struct server *)request->context)->dispatch;
+    const Sheaf__Pull *pull = request->message;
+    struct queue_key key = {pull->transfer, request->caller.fingerprint};
+    LOCK_SCOPE(&dispatch->mutex);
+    struct queue *queue;
+    HASH_FIND(hh, dispatch->queues, &key, sizeof key, queue);
+    if (!queue || queue->bells.count == 0)
+        return FAIL(error, STATUS_UNAVAILABLE, "you have no stream for that transfer");
+    steer(queue, request->link);
+    queue->pulled = true;
+    queue->background = pull->background;
+    if (pull->ranges && queue->ranges.count + pull->ranges->n_steps / 2 > PULLED_RANGE_LIMIT)
+        return FAIL(error, STATUS_OTHER, "a client may queue %d ranges", PULLED_RANGE_LIMIT);
+    AUTO_RANGESET wanted = {0};
+    if (!ranges_from_wire(&wanted, pull->ranges, UINT64_MAX, error))
+        return false;
+    ARRAY_EACH(range, wanted.ranges) {
+        range_list_remove(&queue->ranges, *range);
+        range_list_append(&queue->ranges, *range);
+    }
+    ring_bells(queue);
     return true;
 }
 
@@ -149,6 +185,8 @@ void dispatch_leave(struct dispatch *dispatch, struct queue *queue, int bell_fd)
     while (queue->bells.items[at] != bell_fd)
         at++;
     queue->bells.items[at] = queue->bells.items[--queue->bells.count];
+    if (queue->pulled && queue->bells.count == 0)
+        steer(queue, NULL);
     drop_if_unused(dispatch, queue);
 }
 

@@ -20,6 +20,9 @@ size_t dispatch_count(struct dispatch *dispatch);
 /* Handles Orders. */
 bool dispatch_on_orders(struct request *request, struct error *error);
 
+/* Handles Pull, by which a client that has no co-allocator fills its own queue. */
+bool dispatch_on_pull(struct request *request, struct error *error);
+
 /* A co-allocator has gone: its orders are void. */
 void dispatch_forget(struct dispatch *dispatch, const struct link *link);
 
