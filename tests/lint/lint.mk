@@ -1,4 +1,4 @@
-C_FILES := $(sort $(shell find common $(PARTS) tests -name '*.[ch]'))
+C_FILES := $(sort $(shell find common $(PARTS) deploy tests -name '*.[ch]'))
 TIDY_STAMPS := $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
 TYPED_PYTHON := $(shell find tests deploy -name '*.py' -not -path 'tests/system/*')
 
