@@ -106,6 +106,12 @@ static bool check_host(const struct config *config, const struct member *host, s
     if (!host->daemons)
         return FAIL(error, STATUS_USAGE, "host %s needs 'daemons': rlsd, coallocd or serverd",
                     host->name);
+    for (size_t kind = 0; kind < DAEMON_KIND_COUNT; kind++) {
+        const struct address *http = &host->daemon[kind].http;
+        if (*http->host && http->port == 0)
+            return FAIL(error, STATUS_USAGE, "'%s.http' of host %s needs a port: ADDRESS:PORT",
+                        daemon_kind_names[kind], host->name);
+    }
     return check_ports(config, host, error);
 }
 
