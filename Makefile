@@ -25,7 +25,7 @@ objects = $(patsubst %.c,$(BUILD)/objects/%.o,$(1))
 PROTOS := $(wildcard proto/*.proto)
 GENERATED := $(PROTOS:%.proto=$(BUILD)/generated/%.pb-c.c)
 PARTS := clientd coallocd serverd rlsd
-PROGRAMS := $(addprefix $(BUILD)/bin/,sheaf sheaf-coallocd sheaf-serverd sheaf-rlsd)
+PROGRAMS := $(addprefix $(BUILD)/bin/,sheaf sheaf-clientd sheaf-coallocd sheaf-serverd sheaf-rlsd)
 
 .PHONY: all clean help packages demo
 .SECONDARY:
@@ -58,6 +58,8 @@ $(BUILD)/lib/%.a:
 	@$(AR) rcs $@ $^
 
 $(BUILD)/bin/sheaf: $(call objects,clientd/main.c) $(BUILD)/lib/clientd.a $(BUILD)/lib/common.a
+$(BUILD)/bin/sheaf-clientd: $(call objects,clientd/queue/main.c) $(BUILD)/lib/clientd.a \
+	$(BUILD)/lib/common.a
 $(foreach daemon,coallocd serverd rlsd,$(eval $(BUILD)/bin/sheaf-$(daemon): \
 	$(call objects,$(daemon)/main.c) $(BUILD)/lib/$(daemon).a $(BUILD)/lib/common.a))
 $(PROGRAMS):

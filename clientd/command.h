@@ -35,6 +35,9 @@ extern const struct command command_put;
 extern const struct command command_ls;
 extern const struct command command_info;
 extern const struct command command_verify;
+extern const struct command command_queue_ls;
+extern const struct command command_queue_wait;
+extern const struct command command_queue_cancel;
 extern const struct command command_bench;
 extern const struct command command_add;
 extern const struct command command_replicate;
@@ -44,8 +47,13 @@ extern const struct command command_drain;
 extern const struct command command_status;
 extern const struct command command_ring;
 extern const struct command command_grid_init;
+extern const struct command command_grid_ls;
+extern const struct command command_grid_install;
 extern const struct command command_grid_up;
 extern const struct command command_grid_down;
+extern const struct command command_ca_issue;
+extern const struct command command_ca_renew;
+extern const struct command command_ca_revoke;
 
 /* Asks an index. The answer lives in the invocation's arena. */
 #define ASK_INDEX(invocation, message, answer_type, error)                         \

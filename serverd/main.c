@@ -25,17 +25,22 @@
 #include "serverd/versions.h"
 #include "serverd/worklist.h"
 
-enum { STREAM_LIMIT = 2048 };
+enum { STREAM_LIMIT = 16384 };
 
 static bool on_check_health(struct request *request, struct error *error)
 {
     struct server *server = request->context;
     struct error state;
     bool ready = registrar_is_registered(server->registrar, &state);
-    service_reply_health(request, ready,
-                         arena_format(&request->arena, "%s; %s free; %zu transfers", state.text,
-                                      units_size(store_free_bytes(server->store)).text,
-                                      dispatch_count(server->dispatch)));
+    Sheaf__Health *health =
+        service_reply_health(request, ready,
+                             arena_format(&request->arena, "%s; %s free; %zu transfers", state.text,
+                                          units_size(store_free_bytes(server->store)).text,
+                                          dispatch_count(server->dispatch)));
+    if (!store_check_room(server->store, MIB, error))
+        health->warning = arena_format(
+            &request->arena, "%s; free its disk, raise serverd.quota, or 'sheaf rm' something",
+            error->text);
     return true;
 }
 
@@ -65,17 +70,10 @@ static void on_closed(void *context, struct link *link, const struct error *erro
     dispatch_forget(((struct server *)context)->dispatch, link);
 }
 
-/* A link that becomes a stream has ended too, though on_closed is not called for it. */
-static bool on_attach(struct request *request, struct error *error)
-{
-    on_closed(request->context, request->link, NULL);
-    return sender_on_attach(request, error);
-}
-
 static const struct route routes[] = {
     {&sheaf__check_health__descriptor, ROLES_ANY, on_check_health, .blocks = true},
     {&sheaf__get_manifest__descriptor, ROLES_ANY, on_get_manifest, .blocks = true},
-    {&sheaf__attach__descriptor, ROLES_ANY, on_attach},
+    {&sheaf__attach__descriptor, ROLES_ANY, sender_on_attach},
     {&sheaf__open_upload__descriptor, ROLES_WRITING, upload_on_open},
     {&sheaf__orders__descriptor, ROLE_COALLOCD, dispatch_on_orders},
     {&sheaf__get_load__descriptor, ROLES_ANY, on_get_load},

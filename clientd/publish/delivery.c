@@ -14,9 +14,6 @@
 /* A block that the server finds bad is a file of ours that changed. Returns false. */
 static bool explain(struct delivery *delivery, struct error *error)
 {
-    struct endpoint_text name = endpoint_format(&delivery->endpoint);
-    if (error->status != STATUS_INTERRUPTED && !text_starts_with(error->text, name.text))
-        error_prefix(error, "%s", name.text);
     if (error->status == STATUS_CORRUPT)
         error_prefix(error, "%s changed while it was being published",
                      delivery->consignment->tree->root);

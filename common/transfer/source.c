@@ -167,9 +167,8 @@ static void run_lane(struct source *source, struct error *error)
     bool ok = stream && intake_fetch_manifest(intake, stream, error) && attach(&lane, error);
     while (ok)
         ok = receive(&lane, error);
-    struct endpoint_text name = endpoint_format(&source->endpoint);
-    if (!text_starts_with(error->text, name.text))
-        error_prefix(error, "%s", name.text);
+    if (stream)
+        stream_blame(stream, error);
     mark_failed(&lane, error);
     free(lane.buffer.items);
 }

@@ -3,8 +3,6 @@
 #include "common/net/message.h"
 
 #define COUNT_LIMIT 1000000
-#define QUOTED(number) #number
-#define AS_TEXT(number) QUOTED(number)
 #define AT(field) offsetof(struct tuning, field)
 
 const char *const strategy_names[] = {
@@ -16,7 +14,7 @@ const char *const strategy_names[] = {
 const struct setting tuning_options[] = {
     {"window", SETTING_COUNT, AT(window),
      "Blocks in flight for each server (default: enough to keep its link busy)", .least = "1",
-     .most = AS_TEXT(COUNT_LIMIT)},
+     .most = TEXT_OF(COUNT_LIMIT)},
     {"alpha", SETTING_NUMBER, AT(alpha),
      "For recursive: the part of the unassigned data that a round takes", .fallback = "0.5",
      .least = "0.001", .most = "1"},
@@ -26,9 +24,9 @@ const struct setting tuning_options[] = {
      "For recursive: so is data that would take less than this", .fallback = "0",
      .placeholder = "SECONDS"},
     {"parts", SETTING_COUNT, AT(parts), "For conservative and aggressive: how many parts to cut",
-     .least = "1", .most = AS_TEXT(COUNT_LIMIT)},
+     .least = "1", .most = TEXT_OF(COUNT_LIMIT)},
     {"max-servers", SETTING_COUNT, AT(max_servers),
-     "Use only the N best servers that cover the data", .least = "1", .most = AS_TEXT(COUNT_LIMIT)},
+     "Use only the N best servers that cover the data", .least = "1", .most = TEXT_OF(COUNT_LIMIT)},
     {"seed", SETTING_COUNT, AT(seed), "For strategies that draw at random", .fallback = "1"},
     {0},
 };
