@@ -3,6 +3,7 @@
  */
 #pragma once
 
+#include "coallocd/crowd.h"
 #include "coallocd/fleet.h"
 #include "coallocd/forecasts.h"
 #include "coallocd/scheduler/strategy.h"
@@ -15,6 +16,7 @@ struct steering;
 struct steering_terms {
     struct loop *loop;
     struct fleet *fleet;
+    struct crowd *crowd;
     struct forecasts *forecasts;
     const struct link *client;
     char site[LABEL_SIZE]; /* the client's */
@@ -24,6 +26,7 @@ struct steering_terms {
     const struct strategy *strategy;
     struct board_terms board; /* the fields that follow from the record are filled in */
     loop_fn *on_setback;      /* the holders may have begun to fall short */
+    loop_fn *on_new_slots;    /* the client's plan is out of date */
     void *context;
 };
 
