@@ -109,8 +109,7 @@ def gridftp(venue: Venue) -> dict[str, Command]:
     if venue.scenario.changes:
         return {}
     venue.testbed.serve(venue.testbed.servers[0], "globus-gridftp-server", "-aa", "-anonymous-user",
-                        "nobody", "-port", 2811,
-                        port=2811)
+                        "nobody", "-data-interface", venue.addresses[0], "-port", 2811, port=2811)
     url, copy = f"ftp://{venue.addresses[0]}:2811{venue.source}", f"file://{venue.output}/data"
     if venue.scenario.small_files:
         return {"GridFTP": ["globus-url-copy", "-r", "-cd", "-fast", "-pp", "-cc", 4, f"{url}/",

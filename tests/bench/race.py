@@ -11,7 +11,7 @@ from typing import Any
 
 from tests.bench import contenders
 from tests.bench.scenarios import Scenario
-from tests.bench.testbed import Testbed, Usage
+from tests.bench.testbed import Testbed, Usage, warm_memory
 from tests.support.files import KIB, write_random
 
 Result = dict[str, Any]
@@ -38,6 +38,7 @@ def run_once(venue: contenders.Venue, command: contenders.Command) -> tuple[Usag
     testbed = venue.testbed
     shape_links(testbed, venue.scenario)
     venue.output.mkdir()
+    warm_memory(2 * venue.scenario.size)
     changes = [threading.Timer(at, testbed.network.shape, (testbed.servers[link], rate))
                for at, link, rate in venue.scenario.changes]
     for change in changes:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Optional, Sequence
 
+from tests.support.files import MIB
 from tests.support.grid import BUILD, Grid, wait_for
 from tests.support.namespaces import Network, run
 
@@ -24,6 +25,14 @@ class Usage:
     seconds: float
     cpu_seconds: float
     exit_code: int
+
+
+def warm_memory(size: int) -> None:
+    """A virtual machine pays to touch memory that has lain free. No contender should pay that."""
+    zeros = bytes(MIB)
+    with tempfile.TemporaryFile(dir=MEMORY) as scratch:
+        for _ in range(0, size, MIB):
+            scratch.write(zeros)
 
 
 def cpu_seconds(pid: int) -> float:
