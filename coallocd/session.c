@@ -10,6 +10,7 @@
 #include <utlist.h>
 
 #define RELOCATE_US SECOND_US
+enum { TRANSFERS_PER_NAME_LIMIT = 1024 };
 
 struct session {
     struct coallocator *coallocator;
@@ -21,6 +22,7 @@ struct session {
     struct steering_terms terms;
     struct steering *steering; /* once the version is found */
     struct timer *relocation;
+    uint64_t began_us;
 
     /* A transfer starts with the holders that the client prefers, or with its site's. */
     enum { REACH_NEAR, REACH_WIDENING, REACH_ALL } reach;
@@ -87,6 +89,8 @@ static bool begin_steering(struct session *session, const Sheaf__Located *locate
                     "%s is only for datasets published with --cross, and %s was not",
                     strategy->name, record->name);
     session->steering = steering_new(&session->terms, &holders);
+    session->began_us = clock_now_us();
+    session->coallocator->opened_counts[session->terms.background]++;
 
     Sheaf__Plan *plan = REQUEST_REPLY(request, sheaf__plan);
     plan->record = located->record;
@@ -102,6 +106,7 @@ static void finish_opening(struct session *session, const struct error *error)
 {
     struct request *request = session->opening;
     session->opening = NULL;
+    session->coallocator->declined_count += error != NULL;
     request_finish(request, error);
 }
 
@@ -193,6 +198,17 @@ static bool read_terms(struct steering_terms *terms, const struct request *reque
            tuning_from_wire(&terms->board.tuning, open->tuning, error);
 }
 
+static bool check_room(const struct coallocator *coallocator, const char *name, struct error *error)
+{
+    size_t count = 0;
+    const struct session *session;
+    DL_FOREACH(coallocator->sessions, session)
+        count += text_equal(link_peer(session->link)->name, name);
+    return count < TRANSFERS_PER_NAME_LIMIT ||
+           FAIL(error, STATUS_UNAVAILABLE, "too busy: %s is at its limit of %d transfers", name,
+                TRANSFERS_PER_NAME_LIMIT);
+}
+
 bool session_on_open(struct request *request, struct error *error)
 {
     struct coallocator *coallocator = request->context;
@@ -200,7 +216,8 @@ bool session_on_open(struct request *request, struct error *error)
     struct steering_terms terms;
     if (link_data(request->link) || !request->call)
         return FAIL(error, STATUS_OTHER, "a connection opens one transfer, with a call");
-    if (!read_terms(&terms, request, error))
+    if (!check_room(coallocator, request->caller.name, error) ||
+        !read_terms(&terms, request, error))
         return false;
 
     /* The session keeps the message, and so the arena that it is in. */
@@ -234,10 +251,26 @@ bool session_on_want(struct request *request, struct error *error)
     return steering && steering_want(steering, request->message, error);
 }
 
+static void note_complaint(struct fleet *fleet, const struct steering *steering,
+                           const Sheaf__Event *event)
+{
+    const char *server = steering_holder(steering, event->slot)->endpoint.name;
+    if (event->kind == SHEAF__EVENT__KIND__BAD)
+        fleet_complain(fleet, server, (struct complaints){.bad_blocks = 1});
+    if (event->kind == SHEAF__EVENT__KIND__LOST)
+        fleet_complain(fleet, server, (struct complaints){.lost_connections = 1});
+}
+
 bool session_on_report(struct request *request, struct error *error)
 {
+    const struct coallocator *coallocator = request->context;
+    const Sheaf__Report *report = request->message;
     struct steering *steering = steering_of(request, error);
-    return steering && steering_report(steering, request->message, error);
+    if (!steering || !steering_report(steering, report, error))
+        return false;
+    for (size_t i = 0; i < report->n_events; i++)
+        note_complaint(coallocator->fleet, steering, report->events[i]);
+    return true;
 }
 
 void session_on_closed(void *context, struct link *link, const struct error *error)
@@ -272,4 +305,18 @@ size_t sessions_count(const struct coallocator *coallocator)
     const struct session *session;
     DL_COUNT(coallocator->sessions, session, count);
     return count;
+}
+
+struct session_views sessions_view(const struct coallocator *coallocator, struct arena *arena)
+{
+    struct session_views views = {
+        ARENA_NEW(arena, struct session_view, sessions_count(coallocator))};
+    const struct session *session;
+    DL_FOREACH(coallocator->sessions, session) {
+        if (session->steering)
+            views.items[views.count++] =
+                (struct session_view){link_peer(session->link)->name, session->began_us,
+                                      &session->terms, session->steering};
+    }
+    return views;
 }
