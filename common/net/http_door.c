@@ -4,13 +4,15 @@
 #include "common/base/memory.h"
 #include "common/net/tcp.h"
 
+#include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <event2/http.h>
 #include <event2/listener.h>
 #include <utlist.h>
 
 enum { VISITOR_LIMIT = 64 };
-#define VISIT_US (20 * SECOND_US) /* to read one answer and send the next request */
+#define INPUT_LIMIT_BYTES (128 * KIB)
+#define VISIT_US (10 * SECOND_US) /* to read one answer and send the next request */
 #define REST_US SECOND_US
 
 struct visitor {
@@ -29,9 +31,25 @@ struct http_door {
     size_t visitor_count;
 };
 
+/* evhttp's own limits miss the line that gives a chunk's size, which could fill our memory. */
+static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *context)
+{
+    struct visitor *visitor = context;
+    if (evbuffer_get_length(input) <= INPUT_LIMIT_BYTES)
+        return;
+    bufferevent_disable(evhttp_connection_get_bufferevent(visitor->connection), EV_READ);
+    timer_after(visitor->deadline, 0);
+}
+
+static struct evbuffer *input_of(struct evhttp_connection *connection)
+{
+    return bufferevent_get_input(evhttp_connection_get_bufferevent(connection));
+}
+
 static void on_left(struct evhttp_connection *connection, void *context)
 {
     struct visitor *visitor = context;
+    evbuffer_remove_cb(input_of(connection), on_input, visitor);
     DL_DELETE(visitor->door->visitors, visitor);
     visitor->door->visitor_count--;
     timer_free(visitor->deadline);
@@ -64,6 +82,7 @@ static void admit_newcomer(struct http_door *door)
     *visitor = (struct visitor){door, connection, timer_new(door->loop, show_out, visitor)};
     timer_after(visitor->deadline, VISIT_US);
     evhttp_connection_set_closecb(connection, on_left, visitor);
+    evbuffer_add_cb(input_of(connection), on_input, visitor);
     DL_APPEND(door->visitors, visitor);
     door->visitor_count++;
 }
