@@ -1,0 +1,6 @@
+/* A server's health and metrics. */
+#pragma once
+
+#include "common/net/monitor.h"
+
+extern const struct monitor_type server_monitoring;
