@@ -2,7 +2,6 @@
 
 #include "common/base/text.h"
 #include "common/base/thread.h"
-#include "common/net/http_door.h"
 
 #include <event2/buffer.h>
 #include <event2/http.h>
@@ -10,6 +9,7 @@
 
 #define HEADERS_LIMIT_BYTES (32 * KIB)
 #define BODY_LIMIT_BYTES (4 * KIB) /* nothing takes one, but a small POST deserves its 405 */
+enum { VISITOR_LIMIT = 64 };
 
 struct http {
     struct http_site *sites;
@@ -47,7 +47,7 @@ static void reply(struct evhttp_request *request, int code, const char *content_
     evhttp_send_reply(request, code, NULL, NULL);
 }
 
-static void refuse(struct evhttp_request *request, int code, const char *reason)
+void http_refuse(struct evhttp_request *request, int code, const char *reason)
 {
     AUTO_FREE char *printable = text_printable(reason);
     AUTO_FREE char *line = text_new("%s\n", printable);
@@ -73,7 +73,7 @@ static void answer(struct evhttp_request *request, struct http_exchange *exchang
 {
     struct evkeyvalq query;
     if (evhttp_parse_query_str(query_text ? query_text : "", &query) != 0) {
-        refuse(request, HTTP_BADREQUEST, "the query must be KEY=VALUE, joined with &");
+        http_refuse(request, HTTP_BADREQUEST, "the query must be KEY=VALUE, joined with &");
         return;
     }
     AUTO_FREE char *body = NULL;
@@ -87,10 +87,20 @@ static void answer(struct evhttp_request *request, struct http_exchange *exchang
     if (ok)
         reply(request, HTTP_OK, exchange->route->content_type, body, size);
     else
-        refuse(request, error.status == STATUS_USAGE ? HTTP_BADREQUEST : HTTP_SERVUNAVAIL,
-               error.text);
+        http_refuse(request, error.status == STATUS_USAGE ? HTTP_BADREQUEST : HTTP_SERVUNAVAIL,
+                    error.text);
     evhttp_clear_headers(&query);
     arena_clear(&exchange->arena);
+}
+
+bool http_admit(struct http_door *door, struct evhttp_request *request)
+{
+    http_door_renew(door, request);
+    if (evhttp_request_get_command(request) & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD))
+        return true;
+    evhttp_add_header(evhttp_request_get_output_headers(request), "Allow", "GET, HEAD");
+    http_refuse(request, HTTP_BADMETHOD, "everything here is read-only");
+    return false;
 }
 
 static void on_request(struct evhttp_request *request, void *context)
@@ -99,15 +109,24 @@ static void on_request(struct evhttp_request *request, void *context)
     const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(request);
     const char *path = evhttp_uri_get_path(uri);
     struct http_exchange exchange;
-    http_door_renew(http->door, request);
-    if (!(evhttp_request_get_command(request) & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD))) {
-        evhttp_add_header(evhttp_request_get_output_headers(request), "Allow", "GET, HEAD");
-        refuse(request, HTTP_BADMETHOD, "everything here is read-only");
-    } else if (path && find_route(http, path, &exchange)) {
+    if (!http_admit(http->door, request))
+        return;
+    if (path && find_route(http, path, &exchange))
         answer(request, &exchange, evhttp_uri_get_query(uri));
-    } else {
-        refuse(request, HTTP_NOTFOUND, "no such page; every daemon has /metrics and /healthz");
-    }
+    else
+        http_refuse(request, HTTP_NOTFOUND, "no such page; every daemon has /metrics and /healthz");
+}
+
+struct evhttp *http_server_new(struct loop *loop, void (*handle)(struct evhttp_request *, void *),
+                               void *context)
+{
+    struct evhttp *server = evhttp_new(loop_base(loop));
+    if (!server)
+        abort();
+    evhttp_set_max_headers_size(server, HEADERS_LIMIT_BYTES);
+    evhttp_set_max_body_size(server, BODY_LIMIT_BYTES);
+    evhttp_set_gencb(server, handle, context);
+    return server;
 }
 
 static void *run(void *context)
@@ -116,17 +135,30 @@ static void *run(void *context)
     return NULL;
 }
 
+bool http_thread_start(pthread_t *thread, struct loop *loop, struct error *error)
+{
+    return thread_start(thread, run, loop, error);
+}
+
+static void stop(void *context)
+{
+    loop_stop(context);
+}
+
+void http_thread_stop(pthread_t thread, struct loop *loop)
+{
+    loop_post(loop, stop, loop);
+    pthread_join(thread, NULL);
+}
+
 static bool start(struct http *http, const struct address *address, struct error *error)
 {
     if (!(http->loop = loop_new(error)))
         return false;
-    if (!(http->server = evhttp_new(loop_base(http->loop))))
-        abort();
-    evhttp_set_max_headers_size(http->server, HEADERS_LIMIT_BYTES);
-    evhttp_set_max_body_size(http->server, BODY_LIMIT_BYTES);
-    evhttp_set_gencb(http->server, on_request, http);
-    return (http->door = http_door_new(http->loop, http->server, address, error)) &&
-           (http->running = thread_start(&http->thread, run, http->loop, error));
+    http->server = http_server_new(http->loop, on_request, http);
+    struct http_door_rules rules = {VISITOR_LIMIT};
+    return (http->door = http_door_new(http->loop, http->server, address, &rules, error)) &&
+           (http->running = http_thread_start(&http->thread, http->loop, error));
 }
 
 struct http *http_new(const struct address *address, const struct http_site *sites,
@@ -141,19 +173,12 @@ struct http *http_new(const struct address *address, const struct http_site *sit
     return NULL;
 }
 
-static void stop(void *context)
-{
-    loop_stop(context);
-}
-
 void http_free(struct http *http)
 {
     if (!http)
         return;
-    if (http->running) {
-        loop_post(http->loop, stop, http->loop);
-        pthread_join(http->thread, NULL);
-    }
+    if (http->running)
+        http_thread_stop(http->thread, http->loop);
     if (http->server)
         evhttp_free(http->server);
     http_door_free(http->door);

@@ -4,9 +4,10 @@
  */
 #pragma once
 
-#include "common/base/address.h"
 #include "common/base/arena.h"
+#include "common/net/http_door.h"
 
+#include <pthread.h>
 #include <stdio.h>
 
 #define HTTP_PLAIN_TEXT "text/plain; charset=utf-8"
@@ -46,3 +47,16 @@ void http_free(struct http *http);
 
 /* A decoded parameter of the query, or "" if there is none. */
 const char *http_parameter(const struct http_exchange *exchange, const char *name);
+
+/* ---- Its parts, for a server whose answers are too long to make in memory. */
+
+/* With limits on the size of a request. It needs a door. */
+struct evhttp *http_server_new(struct loop *loop, void (*handle)(struct evhttp_request *, void *),
+                               void *context);
+
+/* Renews the request's connection. Unless it is a GET or a HEAD, refuses it and returns false. */
+bool http_admit(struct http_door *door, struct evhttp_request *request);
+void http_refuse(struct evhttp_request *request, int code, const char *reason);
+
+bool http_thread_start(pthread_t *thread, struct loop *loop, struct error *error);
+void http_thread_stop(pthread_t thread, struct loop *loop);

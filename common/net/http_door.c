@@ -10,55 +10,84 @@
 #include <event2/listener.h>
 #include <utlist.h>
 
-enum { VISITOR_LIMIT = 64 };
-#define INPUT_LIMIT_BYTES (128 * KIB)
-#define VISIT_US (10 * SECOND_US) /* to read one answer and send the next request */
+#define VISIT_US (20 * SECOND_US) /* to read one answer and send the next request */
 #define REST_US SECOND_US
 
-struct visitor {
+/* evhttp goes on reading while it answers, and within a line of a chunked body, without end. */
+#define UNREAD_LIMIT_BYTES (128 * KIB)
+
+struct http_visitor {
     struct http_door *door;
     struct evhttp_connection *connection;
     struct timer *deadline;
-    struct visitor *prev, *next;
+    bool floods;
+    loop_fn *on_left; /* NULL unless it is held */
+    void *holder;
+    struct http_visitor *prev, *next;
 };
 
 struct http_door {
     struct loop *loop;
+    struct http_door_rules rules;
     struct evconnlistener *listener; /* the server's */
     struct timer *reopening;
-    struct bufferevent *newcomer; /* accepted, and not yet a visitor; we hold a reference */
-    struct visitor *visitors;     /* the one that has been silent longest first */
+    struct bufferevent *newcomer;  /* accepted, and not yet a visitor; we hold a reference */
+    struct http_visitor *visitors; /* the one that has been silent longest first */
     size_t visitor_count;
 };
 
-/* evhttp's own limits miss the line that gives a chunk's size, which could fill our memory. */
+static struct evbuffer *input_of(const struct http_visitor *visitor)
+{
+    return bufferevent_get_input(evhttp_connection_get_bufferevent(visitor->connection));
+}
+
 static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *context)
 {
-    struct visitor *visitor = context;
-    if (evbuffer_get_length(input) <= INPUT_LIMIT_BYTES)
-        return;
-    bufferevent_disable(evhttp_connection_get_bufferevent(visitor->connection), EV_READ);
-    timer_after(visitor->deadline, 0);
+    struct http_visitor *visitor = context;
+    if (evbuffer_get_length(input) > UNREAD_LIMIT_BYTES) {
+        http_visitor_allow(visitor, 0);
+        visitor->floods = true;
+    }
 }
 
-static struct evbuffer *input_of(struct evhttp_connection *connection)
+static void on_closed(struct evhttp_connection *connection, void *context)
 {
-    return bufferevent_get_input(evhttp_connection_get_bufferevent(connection));
-}
-
-static void on_left(struct evhttp_connection *connection, void *context)
-{
-    struct visitor *visitor = context;
-    evbuffer_remove_cb(input_of(connection), on_input, visitor);
+    struct http_visitor *visitor = context;
+    if (visitor->on_left)
+        visitor->on_left(visitor->holder);
+    evbuffer_remove_cb(input_of(visitor), on_input, visitor);
     DL_DELETE(visitor->door->visitors, visitor);
     visitor->door->visitor_count--;
     timer_free(visitor->deadline);
     free(visitor);
 }
 
-static void show_out(void *context)
+void http_visitor_show_out(struct http_visitor *visitor)
 {
-    evhttp_connection_free(((struct visitor *)context)->connection);
+    evhttp_connection_free(visitor->connection);
+}
+
+static void on_deadline(void *context)
+{
+    http_visitor_show_out(context);
+}
+
+void http_visitor_allow(struct http_visitor *visitor, uint64_t duration_us)
+{
+    if (visitor->floods)
+        return;
+    if (duration_us == NEVER_US)
+        timer_stop(visitor->deadline);
+    else
+        timer_after(visitor->deadline, duration_us);
+}
+
+static void make_room(struct http_door *door)
+{
+    struct http_visitor *visitor;
+    DL_SEARCH_SCALAR(door->visitors, visitor, on_left, NULL);
+    if (visitor)
+        http_visitor_show_out(visitor);
 }
 
 /*
@@ -75,14 +104,14 @@ static void admit_newcomer(struct http_door *door)
     door->newcomer = NULL;
     if (!connection)
         return;
-    if (door->visitor_count == VISITOR_LIMIT)
-        show_out(door->visitors);
+    if (door->visitor_count >= door->rules.visitor_limit)
+        make_room(door);
 
-    struct visitor *visitor = NEW(struct visitor);
-    *visitor = (struct visitor){door, connection, timer_new(door->loop, show_out, visitor)};
+    struct http_visitor *visitor = NEW(struct http_visitor);
+    *visitor = (struct http_visitor){door, connection, timer_new(door->loop, on_deadline, visitor)};
     timer_after(visitor->deadline, VISIT_US);
-    evhttp_connection_set_closecb(connection, on_left, visitor);
-    evbuffer_add_cb(input_of(connection), on_input, visitor);
+    evhttp_connection_set_closecb(connection, on_closed, visitor);
+    evbuffer_add_cb(input_of(visitor), on_input, visitor);
     DL_APPEND(door->visitors, visitor);
     door->visitor_count++;
 }
@@ -100,7 +129,9 @@ static struct bufferevent *on_accepted(struct event_base *base, void *context)
 {
     struct http_door *door = context;
     admit_newcomer(door);
-    door->newcomer = bufferevent_socket_new(base, -1, BEV_OPT_CLOSE_ON_FREE);
+    door->newcomer = door->rules.new_connection
+                         ? door->rules.new_connection(base, door->rules.context)
+                         : bufferevent_socket_new(base, -1, BEV_OPT_CLOSE_ON_FREE);
     if (!door->newcomer)
         abort();
     bufferevent_incref(door->newcomer);
@@ -119,13 +150,15 @@ static void on_cannot_accept(struct evconnlistener *listener, void *context)
 }
 
 struct http_door *http_door_new(struct loop *loop, struct evhttp *server,
-                                const struct address *address, struct error *error)
+                                const struct address *address, const struct http_door_rules *rules,
+                                struct error *error)
 {
     int fd = tcp_listen(address, error);
     if (fd < 0)
         return NULL;
     struct http_door *door = NEW(struct http_door);
     door->loop = loop;
+    door->rules = *rules;
     door->listener = evconnlistener_new(loop_base(loop), NULL, NULL,
                                         LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, fd);
     if (!door->listener || !evhttp_bind_listener(server, door->listener))
@@ -147,14 +180,35 @@ void http_door_free(struct http_door *door)
     free(door);
 }
 
-void http_door_renew(struct http_door *door, struct evhttp_request *request)
+static struct http_visitor *visitor_of(struct http_door *door, struct evhttp_request *request)
 {
     admit_newcomer(door);
-    struct visitor *visitor;
+    struct http_visitor *visitor;
     DL_SEARCH_SCALAR(door->visitors, visitor, connection, evhttp_request_get_connection(request));
-    if (!visitor)
-        return;
-    timer_after(visitor->deadline, VISIT_US);
-    DL_DELETE(door->visitors, visitor);
-    DL_APPEND(door->visitors, visitor);
+    return visitor;
+}
+
+void http_visitor_release(struct http_visitor *visitor)
+{
+    visitor->on_left = NULL;
+    http_visitor_allow(visitor, VISIT_US);
+    DL_DELETE(visitor->door->visitors, visitor);
+    DL_APPEND(visitor->door->visitors, visitor);
+}
+
+void http_door_renew(struct http_door *door, struct evhttp_request *request)
+{
+    struct http_visitor *visitor = visitor_of(door, request);
+    if (visitor)
+        http_visitor_release(visitor);
+}
+
+struct http_visitor *http_door_hold(struct http_door *door, struct evhttp_request *request,
+                                    loop_fn *on_left, void *context)
+{
+    struct http_visitor *visitor = visitor_of(door, request);
+    visitor->on_left = on_left;
+    visitor->holder = context;
+    http_visitor_allow(visitor, NEVER_US);
+    return visitor;
 }
