@@ -16,6 +16,7 @@ INSTALLED = \
 	$(REFERENCE)/sheaf.zsh=$(ZSH_FOLDER)/_sheaf \
 	$(foreach name,coallocd rlsd serverd, \
 		deploy/systemd/daemon.service.in=$(UNIT_FOLDER)/sheaf-$(name).service) \
+	deploy/systemd/clientd.service.in=$(PREFIX)/lib/systemd/user/sheaf-clientd.service \
 	deploy/systemd/sysusers.conf=$(PREFIX)/lib/sysusers.d/sheaf.conf \
 	$(call into,$(SHARE)/sheaf/ansible,$(wildcard deploy/ansible/*)) \
 	$(call into,$(SHARE)/sheaf/prometheus,$(ALERT_RULES)) \

@@ -61,7 +61,8 @@ static void add_listeners(struct drop_in *drop_in, const struct member *host, en
     if (*daemon->listen.host || daemon->listen.port)
         add(drop_in, arena_format(drop_in->arena, "# Listening at %s",
                                   address_format(&daemon->listen).text));
-    if (needs_privilege(daemon->listen.port ? daemon->listen.port : dialled.port)) {
+    if (needs_privilege(daemon->listen.port ? daemon->listen.port : dialled.port) ||
+        needs_privilege(daemon->http.port)) {
         add(drop_in, "CapabilityBoundingSet=CAP_NET_BIND_SERVICE");
         add(drop_in, "AmbientCapabilities=CAP_NET_BIND_SERVICE");
     }

@@ -1,6 +1,8 @@
 #include "clientd/grid/parcel.h"
 
 #include "common/base/file.h"
+#include "common/net/pem.h"
+#include "common/net/revocations.h"
 
 #include <errno.h>
 #include <sys/stat.h>
@@ -8,14 +10,14 @@
 
 #define FILE_LIMIT_BYTES (16 * MIB)
 
-/* In the order of writing: where there is a config, the files that it names are there too. */
+/* The config is last, so that where one has been written, the files that it names are there too. */
 static const struct kind {
     const char *name;
     bool is_secret;
     bool is_optional;
 } kinds[] = {
     {"ca.crt"},
-    {"ca.crl", .is_optional = true},
+    {REVOCATIONS_FILE, .is_optional = true},
     {"sheaf.key", .is_secret = true},
     {"sheaf.crt"},
     {"sheaf.conf"},
@@ -58,36 +60,29 @@ void parcel_clear(struct parcel *parcel)
     *parcel = (struct parcel){0};
 }
 
-static const struct parcel_file *required_file(const struct parcel *parcel, const char *name)
-{
-    const struct parcel_file *file = parcel->files.items;
-    while (!text_equal(file->name, name))
-        file++;
-    return file;
-}
-
-static bool has_content(const struct parcel_file *file, const char *bytes, size_t size)
-{
-    return bytes && size == file->size && memcmp(bytes, file->bytes, size) == 0;
-}
-
 struct config *parcel_config_in(const struct parcel *parcel, const char *folder,
                                 struct error *error)
 {
     AUTO_ARENA arena = {0};
-    const struct parcel_file *file = required_file(parcel, "sheaf.conf");
+    const struct parcel_file *file = &parcel->files.items[parcel->files.count - 1];
     return config_parse(path_resolve(&arena, folder, file->name), file->bytes, file->size, error);
+}
+
+/* By its key, since an authority's certificate can be renewed. */
+static bool has_other_authority(const struct parcel *parcel, const struct parcel *old)
+{
+    AUTO_CERTIFICATE *ours = pem_read_certificate(parcel->config->identity.ca);
+    AUTO_CERTIFICATE *theirs = pem_read_certificate(old->config->identity.ca);
+    return ours && theirs && EVP_PKEY_eq(X509_get0_pubkey(ours), X509_get0_pubkey(theirs)) != 1;
 }
 
 bool parcel_may_replace(const struct parcel *parcel, const struct parcel *old, struct error *error)
 {
     const char *name = parcel->config->self->name;
-    const struct parcel_file *old_authority = required_file(old, "ca.crt");
     if (!text_equal(old->config->self->name, name))
         return FAIL(error, STATUS_USAGE, "%s is for %s; to put %s in its place, remove it first",
                     old->config->path, old->config->self->name, name);
-    return has_content(required_file(parcel, "ca.crt"), old_authority->bytes,
-                       old_authority->size) ||
+    return !has_other_authority(parcel, old) ||
            FAIL(error, STATUS_USAGE,
                 "%s is for a grid with another authority; to leave that grid, remove it first",
                 old->config->path);
@@ -107,7 +102,8 @@ static bool write_file(const struct parcel_file *file, const char *path, uid_t o
     /* A copy that was made by hand may have the right bytes and the wrong rights. */
     uid_t wanted_owner = file->is_secret ? owner : status.st_uid;
     bool has_rights = (status.st_mode & 0777) == mode && status.st_uid == wanted_owner;
-    *written = !has_content(file, old, old_size) || !has_rights;
+    *written =
+        !has_rights || !old || old_size != file->size || memcmp(old, file->bytes, old_size) != 0;
     return has_rights || (chmod(path, mode) == 0 && chown(path, wanted_owner, (gid_t)-1) == 0) ||
            FAIL_ERRNO(error, STATUS_DISK, "cannot set the rights of %s", path);
 }

@@ -72,6 +72,11 @@ Each *[user NAME]* gets a certificate of their own. A *reader* downloads, a
 *writer* also changes their own datasets, and an *admin* does everything.
 
 @keys user@
+## The download queue
+
+These are a user's keys too, for their *sheaf-clientd*.
+
+@keys clientd@
 # THE OWNER OF A CONFIG
 
 A config has a section *[self]*, which an inventory must not have.
@@ -79,4 +84,5 @@ A config has a section *[self]*, which an inventory must not have.
 @keys self@
 # SEE ALSO
 
-*sheaf*(1), *sheaf-coallocd*(8), *sheaf-rlsd*(8), *sheaf-serverd*(8)
+*sheaf*(1), *sheaf-clientd*(1), *sheaf-coallocd*(8), *sheaf-rlsd*(8),
+*sheaf-serverd*(8)
