@@ -14,6 +14,8 @@ static json_t *ports_of(const struct member *member)
         if (member_runs(member, kind))
             json_array_append_new(ports, json_integer(member_address(member, kind).port));
     }
+    if (member_runs(member, DAEMON_SERVERD) && member->serverd.https)
+        json_array_append_new(ports, json_integer(member_address(member, DAEMON_SERVERD).port + 1));
     return ports;
 }
 

@@ -108,14 +108,14 @@ def test_systemd_finds_the_units_sound_and_confined(unpacked):
 def test_grid_ls_names_hosts_ports_and_only_the_files_to_hand_out(new_grid):
     grid = new_grid()
     grid.add("hub", "rlsd, coallocd")
-    grid.add("s1", "serverd")
+    grid.add("s1", "serverd", {"serverd.https": "on"})
     grid.init()
     shutil.copy(grid.folder / "grid/ca/ca.key", grid.folder / "grid/hub")
     members = grid.json("grid", "ls", "grid")
     assert [(each["name"], each["kind"], each["address"], each["ports"]) for each in members] == [
         ("hub", "host", grid.address("hub")[0], [grid.port, grid.port + 1]),
         ("ops", "user", None, []),
-        ("s1", "host", grid.address("s1")[0], [grid.port + 2])]
+        ("s1", "host", grid.address("s1")[0], [grid.port + 2, grid.port + 3])]
     assert "ca.key" not in json.dumps(members)
     assert f"{grid.port}, {grid.port + 1}" in grid.sheaf("grid", "ls", "grid").stdout
     assert "has no folder" in grid.sheaf("grid", "ls", "grid/hub", expect=2).stderr
