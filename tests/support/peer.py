@@ -1,12 +1,15 @@
 """The wire protocol in Python, for tests that play a client or a server which breaks its rules."""
 
+import hashlib
 import importlib
 import socket
 import ssl
 import struct
 import sys
+import threading
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Optional
+from typing import Any, Iterator, Optional, Union
 
 from tests.support.grid import BUILD, PATIENCE, Grid
 
@@ -26,6 +29,18 @@ def message(kind: str, /, **fields: Any) -> Any:
     return TYPES[kind](**fields)
 
 
+def framed(**fields: Any) -> bytes:
+    """A frame with these fields, as it goes on the wire."""
+    encoded: bytes = message("Frame", **fields).SerializeToString()
+    return struct.pack(">I", len(encoded)) + encoded
+
+
+def version_key(record: Any) -> bytes:
+    name = record.name.encode()
+    return hashlib.sha256(struct.pack(">Q", len(name)) + name + struct.pack(">Q", record.stamp)
+                          + record.manifest_hash).digest()
+
+
 def tls_context(folder: Optional[Path], authority: Path, serving: bool = False) -> ssl.SSLContext:
     """With the key and certificate in `folder`, or none."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if serving else ssl.PROTOCOL_TLS_CLIENT)
@@ -40,6 +55,7 @@ def tls_context(folder: Optional[Path], authority: Path, serving: bool = False) 
 class Peer:
     def __init__(self, connection: ssl.SSLSocket, greet: bool = True) -> None:
         connection.settimeout(PATIENCE)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.connection = connection
         self._input = connection.makefile("rb")
         self._calls = 0
@@ -47,10 +63,12 @@ class Peer:
             self.send(message("Hello", version=1, oldest=1))
 
     @classmethod
-    def dial(cls, grid: Grid, host: str, daemon: str, identity: Optional[str] = "ops",
-             greet: bool = True) -> "Peer":
-        context = tls_context(grid.config(identity).parent if identity else None,
-                              grid.config("ops").parent / "ca.crt")
+    def dial(cls, grid: Grid, host: str, daemon: str,
+             identity: Union[str, Path, ssl.SSLContext, None] = "ops", greet: bool = True) -> "Peer":
+        """As a member of the grid, with the files in a folder, with a context, or as nobody."""
+        folder = grid.config(identity).parent if isinstance(identity, str) else identity
+        context = folder if isinstance(folder, ssl.SSLContext) else tls_context(
+            folder, grid.config("ops").parent / "ca.crt")
         return cls(context.wrap_socket(socket.create_connection(grid.address(host, daemon))), greet)
 
     def __enter__(self) -> "Peer":
@@ -60,13 +78,9 @@ class Peer:
         self._input.close()
         self.connection.close()
 
-    def send_frame(self, encoded: bytes) -> None:
-        self.connection.sendall(struct.pack(">I", len(encoded)) + encoded)
-
     def send(self, body: Any, raw: bytes = b"", **numbers: int) -> None:
-        encoded = body.SerializeToString()
-        frame = message("Frame", type=body.DESCRIPTOR.name, body=encoded, **numbers)
-        self.send_frame(frame.SerializeToString())
+        self.connection.sendall(
+            framed(type=body.DESCRIPTOR.name, body=body.SerializeToString(), **numbers))
         self.connection.sendall(raw)
 
     def receive(self) -> tuple[Any, int]:
@@ -89,3 +103,50 @@ class Peer:
         self._calls += 1
         self.send(body, call=self._calls)
         return self.receive()[0]
+
+    def run(self, task: Any) -> Any:
+        """Sends a task, and returns what ends it."""
+        self.send(task)
+        while (answer := self.receive()[0]).DESCRIPTOR.name == "Progress":
+            pass
+        return answer
+
+    def last_words(self) -> str:
+        """Reads until the other side hangs up, and returns the reason if it gave one."""
+        reason = ""
+        try:
+            while True:
+                body = self.receive()[0]
+                reason = body.text if body.DESCRIPTOR.name == "Failure" else reason
+        except (EOFError, ConnectionError, ssl.SSLError):
+            return reason
+
+
+@contextmanager
+def impostor(grid: Grid, address: tuple[str, int], identity: str,
+             answers: Optional[dict[str, Any]] = None) -> Iterator[list[str]]:
+    """Listens with a member's certificate, and gives fixed answers. Yields what it is asked."""
+    keys = grid.config(identity).parent
+    context = tls_context(keys, keys / "ca.crt", serving=True)
+    requests: list[str] = []
+
+    def converse(connection: socket.socket) -> None:
+        with suppress(EOFError, OSError), \
+                Peer(context.wrap_socket(connection, server_side=True)) as peer:
+            while True:
+                request, call = peer.receive()
+                requests.append(request.DESCRIPTOR.name)
+                if answers and request.DESCRIPTOR.name in answers:
+                    peer.send(answers[request.DESCRIPTOR.name], answers=call)
+
+    def accept() -> None:
+        with suppress(OSError):
+            while True:
+                threading.Thread(target=converse, args=(listener.accept()[0],), daemon=True).start()
+
+    with socket.create_server(address) as listener:
+        threading.Thread(target=accept, daemon=True).start()
+        try:
+            yield requests
+        finally:
+            listener.shutdown(socket.SHUT_RDWR)

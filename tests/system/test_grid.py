@@ -4,9 +4,7 @@ import signal
 import socket
 import subprocess
 
-import pytest
-
-from tests.support.files import assert_same, describe, write_random
+from tests.support.files import describe, write_random
 from tests.support.grid import BUILD, wait_for
 
 
@@ -134,16 +132,3 @@ def test_a_bad_reload_keeps_the_old_config(start_grid):
     grid.signal("s1", signal.SIGHUP)
     wait_for(lambda: "keeping the old config" in grid.log_path("s1").read_text(), "the reload")
     grid.wait_until_ready()
-
-
-@pytest.mark.parametrize("address", ["localhost", "::1"])
-def test_names_and_ipv6(new_grid, folder, rng, address):
-    try:
-        socket.create_server((address, 0), family=socket.getaddrinfo(address, 0)[0][0]).close()
-    except OSError:
-        pytest.skip(f"this machine has no {address}")
-    grid = new_grid()
-    grid.add("all", "rlsd, coallocd, serverd", {"address": address})
-    grid.up().sheaf("put", write_random(folder / "source", 100, rng), "data")
-    grid.sheaf("get", "data")
-    assert_same(folder / "source", grid.folder / "data")

@@ -1,17 +1,15 @@
-"""Certificates, roles, and peers that break the protocol."""
+"""Certificates that must be refused, and peers that break the protocol."""
 
-import hashlib
 import shutil
 import socket
 import ssl
-import struct
-import threading
 
 import pytest
 
 from tests.support.files import MIB, write_random
 from tests.support.grid import DAEMONS
-from tests.support.peer import TYPES, Peer, message, tls_context
+from tests.support.peer import TYPES, Peer, framed, impostor, message, version_key
+from tests.support.world import DAY, world
 
 HOSTS = {"rlsd": "hub", "coallocd": "hub", "serverd": "s1"}
 COMMANDS = (["ls"], ["get", "x"], ["status"], ["status", "--wait", 30])
@@ -49,6 +47,49 @@ def test_a_daemon_must_be_the_one_that_was_dialled(start_grid):
     assert "answered with the certificate of hub" in grid.sheaf("ls", expect=4).stderr
 
 
+def test_an_expired_certificate_is_refused_by_name(start_grid, folder, rng):
+    grid = start_grid(1, users={"eve": "reader"})
+    grid.sheaf("put", write_random(folder / "source", 100, rng), "x")
+    for name in ("eve", "s1"):
+        grid.sheaf("ca", "renew", name, "--grid", "grid", "--lifetime", "1d")
+    later = world(skew=2 * DAY)
+    for command in COMMANDS:
+        refusal = grid.sheaf(*command, user="eve", expect=4, env=later).stderr
+        assert "the certificate of eve" in refusal and "'sheaf ca renew eve'" in refusal
+    for command in (["get", "x"], ["put", folder / "source", "y"], ["status"]):
+        assert "the certificate of s1 has expired" in grid.sheaf(
+            *command, expect=4, env=later).stderr
+
+    grid.stop("hub")
+    grid.start("hub", env=later)
+    for command in COMMANDS[:3]:
+        assert "refused the certificate of eve: it or the authority's has expired" in grid.sheaf(
+            *command, user="eve", expect=4).stderr
+    assert "the certificate of eve has expired" in grid.log_path("hub", "rlsd").read_text()
+
+
+@pytest.mark.parametrize("identity, cause", [
+    ("eve", "the certificate of eve is a user's"),
+    ("s1", "the certificate of s1 is for 127."),
+    ("twin", "answered with the certificate of twin"),
+    ("hub", "the certificate of hub does not let it run rlsd"),
+])
+def test_a_genuine_certificate_does_not_make_an_index(new_grid, identity, cause):
+    grid = new_grid()
+    grid.add("hub", "rlsd, coallocd")
+    grid.add("s1", "serverd")
+    grid.add("twin", "rlsd", {"address": grid.address("hub")[0], "port": str(grid.port + 10)})
+    grid.add_user("eve", "admin")
+    grid.init()
+    config = grid.config("ops").read_text()
+    grid.members["hub"].keys["daemons"] = "coallocd"
+    grid.init()
+    grid.config("ops").write_text(config.replace("daemons = rlsd\n", "daemons = serverd\n"))
+    with impostor(grid, grid.address("hub", "rlsd"), identity) as requests:
+        assert cause in grid.sheaf("ls", expect=4).stderr
+    assert requests == []
+
+
 @pytest.mark.parametrize("daemon", DAEMONS)
 def test_broken_input_ends_only_that_connection(start_grid, daemon, rng):
     grid = start_grid(1)
@@ -59,19 +100,15 @@ def test_broken_input_ends_only_that_connection(start_grid, daemon, rng):
     with socket.create_connection(grid.address(host, daemon)) as plain:
         plain.sendall(b"GET / HTTP/1.0\r\n\r\n")
 
-    def frame(**fields):
-        encoded = message("Frame", **fields).SerializeToString()
-        return struct.pack(">I", len(encoded)) + encoded
-
-    hello = frame(type="Hello", body=message("Hello", version=1, oldest=1).SerializeToString())
-    future = frame(type="Hello", body=message("Hello", version=9, oldest=8).SerializeToString())
+    hello = framed(type="Hello", body=message("Hello", version=1, oldest=1).SerializeToString())
+    future = framed(type="Hello", body=message("Hello", version=9, oldest=8).SerializeToString())
     for data, cause in [
         (hello + b"\xff\xff\xff\xff", "over the limit"),
         (hello + b"\x00\x00\x00\x03\xff\xff\xff", "malformed Frame"),
         (hello + b"\x00\x00\x00\x00", "no type"),
-        (hello + frame(type="Nonsense"), "Nonsense message is not expected"),
-        (hello + frame(type="CheckHealth", body=b"\x0a\x7f"), "malformed CheckHealth"),
-        (frame(type="CheckHealth", call=1), "expected a Hello"),
+        (hello + framed(type="Nonsense"), "Nonsense message is not expected"),
+        (hello + framed(type="CheckHealth", body=b"\x0a\x7f"), "malformed CheckHealth"),
+        (framed(type="CheckHealth", call=1), "expected a Hello"),
         (future, "versions 8 to 9"),
     ]:
         with Peer.dial(grid, host, daemon, greet=False) as peer:
@@ -79,6 +116,12 @@ def test_broken_input_ends_only_that_connection(start_grid, daemon, rng):
             assert cause in peer.receive()[0].text
             with pytest.raises(EOFError):
                 peer.receive()
+
+    # A frame that is cut short, at each byte.
+    whole = hello + framed(type="CheckHealth", call=1)
+    for size in range(len(whole)):
+        with Peer.dial(grid, host, daemon, greet=False) as peer:
+            peer.connection.sendall(whole[:size])
 
     # Every message, with its fields absent, from every kind of certificate.
     for identity in ("ops", "hub", "s1"):
@@ -88,24 +131,15 @@ def test_broken_input_ends_only_that_connection(start_grid, daemon, rng):
     grid.wait_until_ready()
 
 
-def test_roles_are_checked_by_the_daemons(start_grid):
-    grid = start_grid(2, users={"eve": "reader"})
-    s2 = message("Server", name="s2", host="127.0.0.1", port=1)
-    for identity, daemon, request in [
-        ("eve", "serverd", message("OpenUpload")),
-        ("ops", "serverd", message("Orders", client=bytes(32))),
-        ("ops", "rlsd", message("Register", server=s2)),
-        ("s1", "rlsd", message("Register", server=s2)),
-    ]:
-        with Peer.dial(grid, HOSTS[daemon], daemon, identity) as peer:
-            refusal = peer.call(request)
-        assert refusal.status == 4 and identity in refusal.text
-
-
-def version_key(record):
-    name = record.name.encode()
-    return hashlib.sha256(struct.pack(">Q", len(name)) + name + struct.pack(">Q", record.stamp)
-                          + record.manifest_hash).digest()
+def test_broken_input_ends_an_upload_with_the_reason(start_grid):
+    grid = start_grid(1)
+    for data, cause in [(b"\xff\xff\xff\xff", "over the limit"),
+                        (b"\x00\x00\x00\x03\xff\xff\xff", "malformed Frame"),
+                        (framed(type="Blocks"), "malformed Blocks")]:
+        with Peer.dial(grid, "s1", "serverd") as peer:
+            peer.call(message("OpenUpload"))
+            peer.connection.sendall(data)
+            assert cause in peer.last_words()
 
 
 def test_blocks_go_only_to_the_certificate_that_asked(start_grid, folder, rng):
@@ -156,40 +190,18 @@ def test_a_server_refuses_an_unsafe_manifest(start_grid, cause):
     assert grid.json("ls") == []
 
 
-def serve_pages(listener, context, pages):
-    def converse(connection):
-        try:
-            with Peer(context.wrap_socket(connection, server_side=True)) as peer:
-                while True:
-                    request, call = peer.receive()
-                    if request.DESCRIPTOR.name == "GetManifest":
-                        peer.send(pages, answers=call)
-        except (EOFError, OSError):
-            pass
-
-    try:
-        while True:
-            threading.Thread(target=converse, args=(listener.accept()[0],), daemon=True).start()
-    except OSError:
-        pass
-
-
 @pytest.mark.parametrize("cause", UNSAFE)
 def test_a_client_refuses_an_unsafe_manifest_before_writing(start_grid, folder, cause):
     grid = start_grid(1)
     grid.stop("s1")
     record, pages = unsafe_version(UNSAFE[cause])
-    keys = grid.config("s1").parent
     host, port = grid.address("s1")
     (folder / "out").mkdir()
-    with socket.create_server((host, port)) as listener, \
+    with impostor(grid, (host, port), "s1", {"GetManifest": pages}), \
             Peer.dial(grid, "hub", "rlsd", "s1") as index:
-        threading.Thread(target=serve_pages, daemon=True,
-                         args=(listener, tls_context(keys, keys / "ca.crt", True), pages)).start()
         index.call(message("Heartbeat"))
         index.call(message("Register", server={"name": "s1", "host": host, "port": port,
                                                "site": "main"}))
         index.call(message("Announce", held=[{"record": record, "holding": {}}], complete=True))
         assert cause in grid.sheaf("get", "evil", "-o", folder / "out/copy", expect=7).stderr
-        listener.shutdown(socket.SHUT_RDWR)
     assert not list((folder / "out").iterdir())

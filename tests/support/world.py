@@ -1,0 +1,14 @@
+"""Running a program on a machine with another clock, disk or network: see tests/trust/world.c."""
+
+import os
+
+from tests.support.grid import BUILD
+
+DAY = 24 * 3600
+
+
+def world(**settings: object) -> dict[str, str]:
+    """An environment, for Popen's `env`."""
+    return os.environ | {f"WORLD_{name.upper()}": str(value) for name, value in settings.items()} | {
+        "LD_PRELOAD": str(BUILD / "tests/trust/world.so"),
+        "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"}
