@@ -62,6 +62,15 @@ static void describe(const struct session *session, Sheaf__Plan *plan, struct ar
     steering_describe(session->steering, plan, arena);
 }
 
+static void send_plan(void *context)
+{
+    struct session *session = context;
+    AUTO_ARENA arena = {0};
+    Sheaf__Plan plan = SHEAF__PLAN__INIT;
+    describe(session, &plan, &arena);
+    link_send(session->link, &plan.base);
+}
+
 static void widen_if_short(void *context)
 {
     struct session *session = context;
@@ -133,12 +142,8 @@ static void on_relocated(void *context, const void *answer, const struct error *
     bool widened = session->reach == REACH_WIDENING;
     if (widened)
         session->reach = REACH_ALL;
-    if (steering_set_holders(session->steering, &holders) || widened) {
-        AUTO_ARENA arena = {0};
-        Sheaf__Plan plan = SHEAF__PLAN__INIT;
-        describe(session, &plan, &arena);
-        link_send(session->link, &plan.base);
-    }
+    if (steering_set_holders(session->steering, &holders) || widened)
+        send_plan(session);
     widen_if_short(session);
 }
 
@@ -181,6 +186,7 @@ static bool read_terms(struct steering_terms *terms, const struct request *reque
     *terms = (struct steering_terms){
         .loop = coallocator->service->network.loop,
         .fleet = coallocator->fleet,
+        .crowd = coallocator->crowd,
         .forecasts = coallocator->forecasts,
         .client = request->link,
         .transfer = open->transfer,
@@ -190,6 +196,7 @@ static bool read_terms(struct steering_terms *terms, const struct request *reque
                   .cpu_weight = self->coallocd.cpu_weight,
                   .disk_weight = self->coallocd.disk_weight},
         .on_setback = widen_if_short,
+        .on_new_slots = send_plan,
     };
     TEXT_COPY(terms->site, open->site);
     if (open->n_only_servers + open->n_preferred_servers > PLACEMENT_SERVER_LIMIT)

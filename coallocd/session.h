@@ -10,6 +10,7 @@ struct coallocator {
     struct uplink *index;
     bool index_failing;
     struct fleet *fleet;
+    struct crowd *crowd;
     struct forecasts *forecasts;
     struct session *sessions;
     uint64_t opened_counts[2]; /* transfers since the start: users', then background ones */
