@@ -218,6 +218,14 @@ void dispatch_end_turn(struct dispatch *dispatch, struct turn *turn)
     end_turn(dispatch, turn, clock_now_us());
 }
 
+void dispatch_note_user(struct dispatch *dispatch)
+{
+    LOCK_SCOPE(&dispatch->mutex);
+    uint64_t now_us = clock_now_us();
+    precedence_begin_user(&dispatch->precedence, now_us);
+    precedence_end_user(&dispatch->precedence, now_us);
+}
+
 void dispatch_take(struct dispatch *dispatch, struct queue *queue, const struct manifest *manifest,
                    uint64_t most_bytes, struct turn *turn)
 {
@@ -233,4 +241,5 @@ void dispatch_take(struct dispatch *dispatch, struct queue *queue, const struct 
         return;
     turn->range = cut_chunk(manifest, queue->ranges.items[0], most_bytes);
     range_list_remove(&queue->ranges, turn->range);
+    turn->left_bytes = queue->ranges.bytes;
 }

@@ -36,6 +36,7 @@ struct turn {
     struct range range; /* empty if there is nothing to send now */
     bool held_back;     /* there is background work, but users come first; ask again soon */
     bool for_user;
+    uint64_t left_bytes; /* in the queue, after `range` */
 };
 
 /*
@@ -44,3 +45,6 @@ struct turn {
 void dispatch_take(struct dispatch *dispatch, struct queue *queue, const struct manifest *manifest,
                    uint64_t most_bytes, struct turn *turn);
 void dispatch_end_turn(struct dispatch *dispatch, struct turn *turn);
+
+/* A user is being sent data by other means, so background work waits a moment for that too. */
+void dispatch_note_user(struct dispatch *dispatch);
