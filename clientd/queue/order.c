@@ -2,9 +2,9 @@
 
 #include "common/base/file.h"
 #include "common/dataset/name.h"
+#include "common/net/pem.h"
 
 #include <limits.h>
-#include <openssl/pem.h>
 #include <unistd.h>
 
 ProtobufCBinaryData text_to_wire(struct arena *arena, const char *text)
@@ -20,12 +20,8 @@ const char *text_from_wire(struct arena *arena, ProtobufCBinaryData bytes)
 Sheaf__Account *order_account(const struct config *config, struct arena *arena, struct error *error)
 {
     struct digest key_hash;
-    BIO *file = BIO_new_file(config->identity.ca, "r");
-    X509 *authority = file ? PEM_read_bio_X509(file, NULL, NULL, NULL) : NULL;
-    bool ok = authority && X509_pubkey_digest(authority, EVP_sha256(), key_hash.bytes, NULL);
-    X509_free(authority);
-    BIO_free(file);
-    if (!ok) {
+    AUTO_CERTIFICATE *authority = pem_read_certificate(config->identity.ca);
+    if (!authority || !X509_pubkey_digest(authority, EVP_sha256(), key_hash.bytes, NULL)) {
         error_set(error, STATUS_DENIED, "cannot read the authority's key from %s",
                   config->identity.ca);
         return NULL;

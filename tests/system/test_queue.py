@@ -130,7 +130,7 @@ def queue(grid, folder):
         grid.wait_until_ready()
 
 
-def test_twenty_downloads_arrive_though_the_daemon_and_a_server_are_killed(queue, grid, folder, rng):
+def test_twenty_downloads_arrive_though_daemon_and_server_are_killed(queue, grid, folder, rng):
     sources = [write_random(folder / f"source{n}", 300 * KIB, rng) for n in range(20)]
     for source in sources:
         grid.sheaf("put", source, source.name, "--block-size", "16K")
