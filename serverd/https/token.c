@@ -48,6 +48,11 @@ char *token_issue(const struct token_secret *secret, const struct grant *grant, 
     return path;
 }
 
+static const char *find_digit(char digit)
+{
+    return digit ? strchr(digits, digit) : NULL;
+}
+
 /* Returns what follows the slash after the token, or NULL. */
 static const char *read_sealed(const char *path, struct sealed *sealed)
 {
@@ -55,8 +60,8 @@ static const char *read_sealed(const char *path, struct sealed *sealed)
     for (size_t i = 0; i < sizeof *sealed; i++, path += 2) {
         if (starts_a_part(i) && *path++ != '/')
             return NULL;
-        const char *high = memchr(digits, path[0], 16);
-        const char *low = high ? memchr(digits, path[1], 16) : NULL;
+        const char *high = find_digit(path[0]);
+        const char *low = high ? find_digit(path[1]) : NULL;
         if (!low)
             return NULL;
         bytes[i] = (uint8_t)((high - digits) << 4 | (low - digits));
