@@ -1,5 +1,6 @@
 /* sheaf-coallocd: the co-allocator. */
 #include "coallocd/forecasts.h"
+#include "coallocd/monitoring.h"
 #include "coallocd/session.h"
 #include "common/base/log.h"
 #include "common/dataset/holding.h"
@@ -99,6 +100,7 @@ int main(int count, char **arguments)
         .start = coallocator_start,
         .reload = coallocator_reload,
         .free = coallocator_free,
+        .monitor = &coallocator_monitoring,
     };
     return service_main(arguments, &type);
 }

@@ -1,6 +1,7 @@
 /* sheaf-rlsd: the replica index. */
 #include "common/base/log.h"
 #include "rlsd/directory.h"
+#include "rlsd/monitoring.h"
 #include "rlsd/upkeep.h"
 
 enum {
@@ -137,6 +138,7 @@ int main(int count, char **arguments)
         .reload = index_reload,
         .stop = index_stop,
         .free = index_free,
+        .monitor = &index_monitoring,
     };
     return service_main(arguments, &type);
 }

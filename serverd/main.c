@@ -11,6 +11,7 @@
 #include "serverd/exports.h"
 #include "serverd/janitor.h"
 #include "serverd/load.h"
+#include "serverd/monitoring.h"
 #include "serverd/sender.h"
 #include "serverd/server.h"
 #include "serverd/tasks/add.h"
@@ -193,6 +194,7 @@ int main(int count, char **arguments)
         .reload = server_reload,
         .stop = server_stop,
         .free = server_free,
+        .monitor = &server_monitoring,
     };
     return service_main(arguments, &type);
 }
