@@ -9,6 +9,7 @@ struct coallocator {
     const struct service *service;
     struct uplink *index;
     bool index_failing;
+    struct enrolment *enrolment;
     struct fleet *fleet;
     struct crowd *crowd;
     struct forecasts *forecasts;
