@@ -2,7 +2,7 @@
 #include "clientd/replicas/errands.h"
 #include "common/base/log.h"
 #include "common/dataset/name.h"
-#include "common/dataset/sighting.h"
+#include "common/dataset/record.h"
 #include "proto/link.pb-c.h"
 #include "proto/replica.pb-c.h"
 
@@ -49,14 +49,25 @@ static bool find_owners(struct invocation *invocation, const struct record *reco
     return state != NULL;
 }
 
+/* Only the versions that the index can see are ended, so its doubts are passed on. */
+static bool find_version(struct invocation *invocation, Sheaf__Selector *selector,
+                         struct record *record, struct error *error)
+{
+    Sheaf__Locate question = SHEAF__LOCATE__INIT;
+    question.selector = selector;
+    const Sheaf__Located *located = ASK_INDEX(invocation, &question, sheaf__located, error);
+    if (located && *located->warning)
+        log_warning("%s", located->warning);
+    return located && record_from_wire(record, &invocation->arena, located->record, error);
+}
+
 static bool run(struct invocation *invocation, struct error *error)
 {
     struct arena *arena = &invocation->arena;
     struct identity self = tls_identity(invocation->tls);
-    AUTO_SIGHTING sighting = {0};
-    const struct record *record = &sighting.record;
+    struct record *record = ARENA_NEW(arena, struct record, 1);
     Sheaf__Selector *selector = selector_parse(arena, invocation->operands.items[0], error);
-    if (!selector || !sighting_find(&sighting, invocation->index, selector, error))
+    if (!selector || !find_version(invocation, selector, record, error))
         return false;
     bool one_id = *selector->id_prefix;
     bool is_admin = self.roles & ROLE_ADMIN;

@@ -145,6 +145,11 @@ bool delivery_prepare(struct delivery *delivery, size_t lane_count, struct error
     return ok;
 }
 
+bool delivery_confirm(struct delivery *delivery, struct error *error)
+{
+    return call(delivery, delivery->lanes[0], &(Sheaf__Flush)SHEAF__FLUSH__INIT.base, error);
+}
+
 bool delivery_commit(struct delivery *delivery, struct error *error)
 {
     delivery->committed =

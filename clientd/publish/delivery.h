@@ -32,6 +32,9 @@ struct delivery {
 
 /* Sends the blocks that the server lacks, on up to `lane_count` streams, and then the manifest. */
 bool delivery_prepare(struct delivery *delivery, size_t lane_count, struct error *error);
+
+/* Whether the server still has what it prepared, as it does for as long as the stream lasts. */
+bool delivery_confirm(struct delivery *delivery, struct error *error);
 bool delivery_commit(struct delivery *delivery, struct error *error);
 
 /* Asks the server to keep nothing of this put. */

@@ -47,6 +47,12 @@ static bool prepare_one(void *context, size_t index, struct error *error)
     return delivery_prepare(&job->deliveries[index], lanes, error);
 }
 
+/* A server that restarted while a slower one was still receiving may have let its share go. */
+static bool confirm_one(void *context, size_t index, struct error *error)
+{
+    return delivery_confirm(&((struct job *)context)->deliveries[index], error);
+}
+
 static bool commit_one(void *context, size_t index, struct error *error)
 {
     struct job *job = context;
@@ -70,7 +76,8 @@ static bool prepare(struct job *job, struct error *error)
         return false;
     record_describe(publication->record, publication->manifest);
     job->hashed = true;
-    if (thread_spread(count, count, prepare_one, job, error))
+    if (thread_spread(count, count, prepare_one, job, error) &&
+        thread_spread(count, count, confirm_one, job, error))
         return true;
 
     /* After an outage or an interruption, the servers keep what they have, for the next try. */

@@ -38,6 +38,8 @@ START_TEST(test_arcs_wrap)
 START_TEST(test_the_first_two_take_opposite_points)
 {
     struct ring_world *world = new_world(2, 2);
+    world_grow(world, 1);
+    world_run(world, MILLISECOND_US); /* or the second may hear the first still seeking */
     world_grow(world, 2);
     assert_id(world, 0, "0");
     assert_id(world, 1, "8");
