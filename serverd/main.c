@@ -77,6 +77,7 @@ static const struct route routes[] = {
     {&sheaf__attach__descriptor, ROLES_ANY, sender_on_attach},
     {&sheaf__open_upload__descriptor, ROLES_WRITING, upload_on_open},
     {&sheaf__orders__descriptor, ROLE_COALLOCD, dispatch_on_orders},
+    {&sheaf__pull__descriptor, ROLES_ANY, dispatch_on_pull},
     {&sheaf__get_load__descriptor, ROLES_ANY, on_get_load},
     {&sheaf__suspect__descriptor, ROLE_COALLOCD, checker_on_suspect, .blocks = true},
     {&sheaf__copy__descriptor, ROLES_WRITING | ROLE_SERVERD, manage_on_copy},
