@@ -5,7 +5,7 @@ CFLAGS ?= -O2 -g
 MAKEFLAGS += --no-builtin-rules --no-print-directory
 JOBS := $(shell nproc)
 
-LIBRARIES := libevent_core libevent_extra openssl libprotobuf-c sqlite3 inih jansson libsystemd
+LIBRARIES := libevent_core libevent_extra libevent_openssl openssl libprotobuf-c sqlite3 inih jansson libsystemd
 WARNINGS := -Wall -Wextra -Wconversion -Werror -Wshadow -Wformat=2 -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla
 # Callbacks take what their type dictates, and table rows leave out what they do not need.

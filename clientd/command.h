@@ -46,6 +46,7 @@ extern const struct command command_audit;
 extern const struct command command_drain;
 extern const struct command command_status;
 extern const struct command command_ring;
+extern const struct command command_metalink;
 extern const struct command command_grid_init;
 extern const struct command command_grid_ls;
 extern const struct command command_grid_install;

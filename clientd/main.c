@@ -7,12 +7,13 @@
 #include <stdio.h>
 
 static const struct command *const commands[] = {
-    &command_get,       &command_put,      &command_ls,           &command_info,
-    &command_verify,    &command_queue_ls, &command_queue_wait,   &command_queue_cancel,
-    &command_bench,     &command_add,      &command_replicate,    &command_rm,
-    &command_audit,     &command_drain,    &command_status,       &command_ring,
-    &command_grid_init, &command_grid_ls,  &command_grid_install, &command_grid_up,
-    &command_grid_down, &command_ca_issue, &command_ca_renew,     &command_ca_revoke,
+    &command_get,       &command_put,       &command_ls,         &command_info,
+    &command_verify,    &command_queue_ls,  &command_queue_wait, &command_queue_cancel,
+    &command_bench,     &command_add,       &command_replicate,  &command_rm,
+    &command_audit,     &command_drain,     &command_status,     &command_ring,
+    &command_metalink,  &command_grid_init, &command_grid_ls,    &command_grid_install,
+    &command_grid_up,   &command_grid_down, &command_ca_issue,   &command_ca_renew,
+    &command_ca_revoke,
 };
 
 static const struct setting output_options[] = {

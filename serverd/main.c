@@ -1,6 +1,8 @@
 /* sheaf-serverd: a replica server. */
+#include "common/base/log.h"
 #include "common/base/units.h"
 #include "proto/replica.pb-c.h"
+#include "proto/share.pb-c.h"
 #include "proto/upload.pb-c.h"
 #include "serverd/arrivals.h"
 #include "serverd/cache/cache.h"
@@ -9,6 +11,7 @@
 #include "serverd/checker.h"
 #include "serverd/dispatch.h"
 #include "serverd/exports.h"
+#include "serverd/https/gateway.h"
 #include "serverd/janitor.h"
 #include "serverd/load.h"
 #include "serverd/monitoring.h"
@@ -91,6 +94,7 @@ static const struct route routes[] = {
     {&sheaf__list_tombstones__descriptor, ROLE_ADMIN, manage_on_list_tombstones, .blocks = true},
     {&sheaf__add__descriptor, ROLES_WRITING, add_on_add},
     {&sheaf__demand__descriptor, ROLES_ANY, demand_on_demand},
+    {&sheaf__share__descriptor, ROLES_ANY, gateway_on_share},
     {0},
 };
 
@@ -113,12 +117,16 @@ static void server_reload(void *daemon)
     struct server *server = daemon;
     apply_config(server);
     registrar_configure(server->registrar, server->service->config);
+    struct error error;
+    if (!gateway_configure(server, &error))
+        log_error("%s", error.text);
 }
 
 static void server_stop(void *daemon)
 {
     struct server *server = daemon;
     halt_raise(&server->halt);
+    gateway_free(server->gateway);
     worklist_close(server->ailing);
     worklist_close(server->spare);
     if (server->cache)
@@ -158,7 +166,7 @@ static bool start_parts(struct server *server, struct error *error)
     bool ok = server->registrar != NULL;
     for (size_t i = 0; ok && i < COUNT_OF(upkeep); i++)
         ok = crew_start(server->crew, upkeep[i], server, error);
-    return ok;
+    return ok && gateway_configure(server, error);
 }
 
 static void *server_start(const struct service *service, struct error *error)

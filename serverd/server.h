@@ -20,6 +20,7 @@ struct server {
     struct exports *exports;
     struct load *load;
     struct cache *cache;
+    struct gateway *gateway; /* NULL unless it serves HTTPS */
     struct absences *absences;
     struct worklist *ailing; /* versions to mend or repair */
     struct worklist *spare;  /* versions to let go of, wholly or in part */
