@@ -63,6 +63,7 @@ static bool on_write(void *context, struct block block, const uint8_t *data, str
     uint32_t size = (uint32_t)range_size(block.range);
     LOCK_SCOPE(&intake->mutex);
     copy->fetched_bytes += size;
+    copy->server->tallies.copied_bytes += size;
     if (copy->progress)
         copy->progress->done_bytes = copy->fetched_bytes;
     return packer_add(intake->packer, &intake->manifest->hashes.items[block.index], &size, 1, data,

@@ -40,9 +40,12 @@ static bool mend(struct server *server, const struct sighting *sighting, const s
         return false;
     AUTO_RANGESET ranges = duty_mendable(sighting, server->name, &held.holding);
     struct copy copy = {server, &sighting->record, &ranges, COPY_TO_MEND, &server->halt};
+    if (rangeset_is_empty(&ranges))
+        return true;
     /* The co-allocator must know of the damage, or it may ask us for the very blocks. */
-    return rangeset_is_empty(&ranges) ||
-           (registrar_announce(server->registrar, key, error) && copier_run(&copy, error));
+    bool ok = registrar_announce(server->registrar, key, error) && copier_run(&copy, error);
+    ++*(ok ? &server->tallies.mends : &server->tallies.failed_mends);
+    return ok;
 }
 
 /* The copy is noted in the sighting, because other sites' indexes may hear of it only later. */
@@ -81,8 +84,10 @@ static void repair(struct server *server, struct sighting *sighting, const Sheaf
             log_info("repaired %s of %s@%s, with a copy on %s",
                      units_size(rangeset_bytes(&ranges)).text, record->name,
                      digest_short(&record->id).text, target->name);
+            server->tallies.repairs++;
             continue;
         }
+        server->tallies.failed_repairs++;
         if (error.status != STATUS_INTERRUPTED)
             log_warning("cannot repair %s: %s", record->name, error.text);
         words_append(&arena, &duty.barred, target->name);
