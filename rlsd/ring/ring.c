@@ -235,9 +235,18 @@ static void stabilize(struct ring *ring)
         ring_send_state(ring, &contact->member, RING_PROBE, 0);
 }
 
+/* A neighbour's patience runs from the last tick, and may be a tick shorter than it counts. */
+bool ring_has_dozed(const struct ring *ring, uint64_t now_us)
+{
+    return now_us > ring->tick_us + (RING_SILENCE_TICKS - 2) * RING_TICK_US;
+}
+
 void ring_advance(struct ring *ring, uint64_t now_us)
 {
     ring->now_us = now_us;
+    /* A node that answers a pull has first taken us back, so its page lacks nothing of our gap. */
+    if (ring_has_dozed(ring, now_us))
+        copies_restart(ring);
     if (now_us >= ring->walk_again_us)
         walk_begin(ring);
     if (now_us >= ring->tick_us) {

@@ -81,6 +81,12 @@ bool ring_owned_arc(const struct ring *ring, struct ring_arc *arc);
 /* Whether it owns its gap, and has caught up with the other copies of the keys there. */
 bool ring_is_settled(const struct ring *ring);
 
+/*
+ * Whether ring_advance is so overdue that the neighbours may have given up on this node, and taken
+ * its keys. If so, it is not to be believed when it says that it is settled.
+ */
+bool ring_has_dozed(const struct ring *ring, uint64_t now_us);
+
 /* The successors, then the predecessors, all clockwise. Returns how many. */
 size_t ring_neighbours(const struct ring *ring, struct ring_member neighbours[RING_NEIGHBOURS]);
 size_t ring_contact_count(const struct ring *ring);
