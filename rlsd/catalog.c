@@ -119,6 +119,10 @@ static void list_version(const struct session *session, database_rows row)
 {
     AUTO_ARENA arena = {0};
     struct digest key = database_digest(row, 0);
+    Sheaf__Record *record =
+        message_from_column(&arena, &sheaf__record__descriptor, session->database, row, 4);
+    if (!record)
+        return;
     struct words sites = sites_holding(session->database, &key, &arena);
     Sheaf__Listing *listing = MESSAGE_NEW(&arena, sheaf__listing);
     Sheaf__Whereabouts *place = listing->whereabouts = MESSAGE_NEW(&arena, sheaf__whereabouts);
@@ -128,12 +132,14 @@ static void list_version(const struct session *session, database_rows row)
     place->sites = (char **)sites.items;
     place->n_sites = sites.count;
     place->stamp = database_number(row, 2);
+    place->owner = record->owner;
+    place->id = record->id;
+    place->version_stamp = record->stamp;
     list(session, listing);
     if (!database_number(row, 3))
         return;
     listing->whereabouts = NULL;
-    listing->record =
-        message_from_column(&arena, &sheaf__record__descriptor, session->database, row, 4);
+    listing->record = record;
     list(session, listing);
 }
 
@@ -255,6 +261,18 @@ bool catalog_forget_server(struct catalog *catalog, const char *server, uint64_t
                         SQL_TEXT(server), SQL_NUMBER(epoch)))
         drop_holdings_before(&session, server, epoch + 1);
     return end_changes(&session, error);
+}
+
+bool catalog_forget_versions(struct catalog *catalog, const ProtobufCBinaryData *keys, size_t count,
+                             struct error *error)
+{
+    database_begin(catalog->database);
+    for (size_t i = 0; i < count; i++)
+        DATABASE_RUN(catalog->database,
+                     "DELETE FROM versions WHERE key = ?1"
+                     " AND NOT EXISTS (SELECT 1 FROM holdings WHERE key = ?1)",
+                     SQL_BLOB(keys[i].data, keys[i].len));
+    return database_end(catalog->database, error);
 }
 
 static bool has_room(const struct session *session)

@@ -7,17 +7,6 @@ static bool same_bytes(ProtobufCBinaryData a, ProtobufCBinaryData b)
     return a.len == b.len && memcmp(a.data, b.data, a.len) == 0;
 }
 
-static bool is_ended(const struct dossier *dossier, const Sheaf__Record *record)
-{
-    ARRAY_EACH(each, dossier->tombstones) {
-        const Sheaf__Tombstone *tombstone = *each;
-        if (record->stamp <= tombstone->stamp && text_equal(record->owner, tombstone->owner) &&
-            (tombstone->id.len == 0 || same_bytes(tombstone->id, record->id)))
-            return true;
-    }
-    return false;
-}
-
 static int newest_first(const void *left, const void *right)
 {
     const struct dossier_version *a = left, *b = right;
@@ -52,13 +41,6 @@ struct dossier dossier_read(const struct ring_store *store, const char *name, st
     };
     for (size_t i = 0; i < count; i++)
         file_entry(&dossier, &ring_store_at(store, first + i)->entry, arena);
-
-    size_t living = 0;
-    ARRAY_EACH(version, dossier.versions) {
-        if (!is_ended(&dossier, version->record))
-            dossier.versions.items[living++] = *version;
-    }
-    dossier.versions.count = living;
     ARRAY_SORT(dossier.versions, newest_first);
     return dossier;
 }

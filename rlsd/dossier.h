@@ -9,7 +9,7 @@ struct dossier_version {
 };
 
 struct dossier {
-    /* Newest first, without those that a tombstone has ended. */
+    /* Newest first. The store keeps none that a tombstone has ended. */
     struct {
         struct dossier_version *items;
         size_t count;

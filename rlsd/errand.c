@@ -6,6 +6,7 @@
 struct job {
     struct errand errand;
     errand_fn *attempt;
+    bool once;
     bool ok;
     struct error error;
 };
@@ -26,7 +27,8 @@ bool errand_run(struct errand *errand, errand_fn *attempt, struct error *error)
 static void run_job(void *context)
 {
     struct job *job = context;
-    job->ok = errand_run(&job->errand, job->attempt, &job->error);
+    job->ok = job->once ? job->attempt(&job->errand, &job->error)
+                        : errand_run(&job->errand, job->attempt, &job->error);
 }
 
 static void finish_job(void *context)
@@ -36,15 +38,27 @@ static void finish_job(void *context)
     free(job);
 }
 
-bool errand_start(struct request *request, struct workers *workers, uint64_t patience_us,
-                  errand_fn *attempt)
+static bool start(struct request *request, struct workers *workers, uint64_t patience_us,
+                  errand_fn *attempt, bool once)
 {
     struct job *job = NEW(struct job);
-    *job = (struct job){{request->context, request, &request->arena, clock_now_us() + patience_us},
-                        attempt};
+    *job = (struct job){
+        {request->context, request, &request->arena, clock_now_us() + patience_us}, attempt, once};
     request_defer(request);
     workers_submit(workers, run_job, finish_job, job);
     return true;
+}
+
+bool errand_start(struct request *request, struct workers *workers, uint64_t patience_us,
+                  errand_fn *attempt)
+{
+    return start(request, workers, patience_us, attempt, false);
+}
+
+bool errand_start_once(struct request *request, struct workers *workers, uint64_t patience_us,
+                       errand_fn *attempt)
+{
+    return start(request, workers, patience_us, attempt, true);
 }
 
 bool errand_give_up(struct errand *errand, const char *reason, struct error *error)

@@ -21,7 +21,11 @@ typedef bool errand_fn(struct errand *errand, struct error *error);
 bool errand_start(struct request *request, struct workers *workers, uint64_t patience_us,
                   errand_fn *attempt);
 
-/* The same, on this thread. */
+/* The same, with one attempt, for a handler that has only a part of its work tried again. */
+bool errand_start_once(struct request *request, struct workers *workers, uint64_t patience_us,
+                       errand_fn *attempt);
+
+/* As errand_start, but on this thread. */
 bool errand_run(struct errand *errand, errand_fn *attempt, struct error *error);
 
 /* Fills in `standing`, with a new census on a retry. Fails while the ring is being rebuilt. */

@@ -31,11 +31,16 @@ static bool place_record(const Sheaf__Record *wire, struct ring_entry *entry, st
     return true;
 }
 
+static struct digest tombstone_item(const char *owner, ProtobufCBinaryData id)
+{
+    return item_of("tombstone", owner, id);
+}
+
 static bool place_tombstone(const Sheaf__Tombstone *tombstone, struct ring_entry *entry,
                             struct error *error)
 {
-    *entry = (struct ring_entry){
-        tombstone->name, item_of("tombstone", tombstone->owner, tombstone->id), tombstone->stamp};
+    *entry = (struct ring_entry){tombstone->name, tombstone_item(tombstone->owner, tombstone->id),
+                                 tombstone->stamp};
     return tombstone_check(tombstone, error);
 }
 
@@ -97,3 +102,49 @@ ProtobufCBinaryData listing_bytes(const struct ring_entry *entry)
 {
     return (ProtobufCBinaryData){entry->body_size, (uint8_t *)entry->body};
 }
+
+static const Sheaf__Listing *decode(const struct ring_entry *entry, struct arena *arena)
+{
+    return message_decode(arena, &sheaf__listing__descriptor, listing_bytes(entry),
+                          &(struct error){0});
+}
+
+static bool is_tombstone(const struct ring_entry *entry)
+{
+    AUTO_ARENA arena = {0};
+    const Sheaf__Listing *listing = decode(entry, &arena);
+    return listing && listing->tombstone;
+}
+
+/* A tombstone's entry has its stamp for a version. */
+static bool has_tombstone(const struct ring_store *store, const char *name, const char *owner,
+                          ProtobufCBinaryData id, uint64_t stamp)
+{
+    const struct digest items[] = {tombstone_item(owner, (ProtobufCBinaryData){0}),
+                                   tombstone_item(owner, id)};
+    for (size_t i = 0; i < COUNT_OF(items); i++) {
+        const struct ring_entry *tombstone = ring_store_find(store, name, &items[i]);
+        if (tombstone && stamp <= tombstone->version)
+            return true;
+    }
+    return false;
+}
+
+bool listing_is_removed(const struct ring_store *store, const Sheaf__Listing *listing)
+{
+    const Sheaf__Record *record = listing->record;
+    const Sheaf__Whereabouts *place = listing->whereabouts;
+    if (record)
+        return has_tombstone(store, record->name, record->owner, record->id, record->stamp);
+    return place &&
+           has_tombstone(store, place->name, place->owner, place->id, place->version_stamp);
+}
+
+static bool is_ended(const struct ring_store *store, const struct ring_entry *entry)
+{
+    AUTO_ARENA arena = {0};
+    const Sheaf__Listing *listing = decode(entry, &arena);
+    return listing && listing_is_removed(store, listing);
+}
+
+const struct ring_endings listing_endings = {is_tombstone, is_ended};

@@ -29,3 +29,9 @@ const Sheaf__Listing *listing_read(ProtobufCBinaryData bytes, struct ring_entry 
 ProtobufCBinaryData listing_bytes(const struct ring_entry *entry);
 
 bool tombstone_check(const Sheaf__Tombstone *tombstone, struct error *error);
+
+/* Whether it is about a version that one of the store's tombstones ends. */
+bool listing_is_removed(const struct ring_store *store, const Sheaf__Listing *listing);
+
+/* Has a store keep nothing of a removed version but the tombstone. */
+extern const struct ring_endings listing_endings;

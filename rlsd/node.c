@@ -1,6 +1,7 @@
 #include "rlsd/node.h"
 
 #include "rlsd/archive.h"
+#include "rlsd/listing.h"
 #include "rlsd/ring_wire.h"
 #include "rlsd/route_cache.h"
 
@@ -151,6 +152,7 @@ struct node *node_new(const struct service *service, const struct route *routes,
     struct node *node = NEW(struct node);
     *node = (struct node){service, .mutex = PTHREAD_MUTEX_INITIALIZER,
                           .changed = PTHREAD_COND_INITIALIZER, .store = ring_store_new()};
+    ring_store_set_endings(node->store, &listing_endings);
     node->archive = archive_open(service->state_folder, node->store, &node->place, error);
     if (!node->archive) {
         ring_store_free(node->store);

@@ -7,7 +7,8 @@
 static bool find_gap(const struct index *index, struct ring_arc *gap, struct error *error)
 {
     const struct ring *ring = node_ring(index->node);
-    return (ring_owned_arc(ring, gap) && ring_is_settled(ring)) ||
+    return (ring_owned_arc(ring, gap) && ring_is_settled(ring) &&
+            !ring_has_dozed(ring, clock_now_us())) ||
            FAIL(error, STATUS_UNAVAILABLE, "%s is catching up with its ring", index->name);
 }
 
@@ -21,19 +22,19 @@ static bool check_owner(const struct index *index, const char *name, struct erro
 
 struct delivery {
     struct ring_entry entry;
-    const Sheaf__Whereabouts *place;
+    const Sheaf__Listing *listing;
 };
 
 static bool unpack(struct request *request, ProtobufCBinaryData bytes, struct delivery *delivery,
                    struct error *error)
 {
-    const Sheaf__Listing *listing = listing_read(bytes, &delivery->entry, &request->arena, error);
-    if (!listing)
+    delivery->listing = listing_read(bytes, &delivery->entry, &request->arena, error);
+    if (!delivery->listing)
         return false;
-    delivery->place = listing->whereabouts;
-    return !delivery->place || text_equal(delivery->place->index, request->caller.name) ||
+    const Sheaf__Whereabouts *place = delivery->listing->whereabouts;
+    return !place || text_equal(place->index, request->caller.name) ||
            FAIL(error, STATUS_DENIED, "the certificate of %s cannot publish for the index %s",
-                request->caller.name, delivery->place->index);
+                request->caller.name, place->index);
 }
 
 static void write_receipt(Sheaf__Published *receipt, const struct node *node,
@@ -46,12 +47,16 @@ static void write_receipt(Sheaf__Published *receipt, const struct node *node,
         MESSAGE_ADD(receipt, keepers, ring_member_to_wire(arena, &neighbours[i]));
 
     MESSAGE_RESERVE(arena, receipt, committed, count);
+    MESSAGE_RESERVE(arena, receipt, removed, count);
     for (size_t i = 0; i < count; i++) {
-        const Sheaf__Whereabouts *place = deliveries[i].place;
+        const Sheaf__Whereabouts *place = deliveries[i].listing->whereabouts;
         struct digest key;
-        if (place && digest_from_wire(place->key, &key, &(struct error){0}) &&
-            ring_store_find(node_store(node), place->name, &key))
+        if (!place || !digest_from_wire(place->key, &key, &(struct error){0}))
+            continue;
+        if (ring_store_find(node_store(node), place->name, &key))
             MESSAGE_ADD(receipt, committed, place->key);
+        else if (listing_is_removed(node_store(node), deliveries[i].listing))
+            MESSAGE_ADD(receipt, removed, place->key);
     }
 }
 

@@ -10,6 +10,7 @@ enum {
 /* Some entries, as one question for each of their owners. */
 struct round {
     struct node *node;
+    struct catalog *catalog;
     struct arena arena;
     size_t entry_count;
     ARRAY(struct question) owners;
@@ -85,14 +86,15 @@ static bool take_receipt(struct round *round, const struct question *question,
             return false;
         ARRAY_PUSH(*committed, key);
     }
-    return true;
+    return receipt->n_removed == 0 ||
+           catalog_forget_versions(round->catalog, receipt->removed, receipt->n_removed, error);
 }
 
-bool publish_entries(struct node *node, struct entry_list *entries,
+bool publish_entries(struct index *index, struct entry_list *entries,
                      struct committed_keys *committed, struct error *error)
 {
     while (entries->count > 0) {
-        AUTO(round_clear) struct round round = {node};
+        AUTO(round_clear) struct round round = {index->node, index->catalog};
         if (!sort_by_owner(&round, entries, error) ||
             !ask_all(&round, round.owners.items, round.owners.count, error))
             return false;

@@ -1,8 +1,7 @@
 /* Putting listings on the ring. */
 #pragma once
 
-#include "rlsd/listing.h"
-#include "rlsd/node.h"
+#include "rlsd/index.h"
 
 struct committed_keys {
     struct digest *items;
@@ -13,7 +12,8 @@ struct committed_keys {
 /*
  * Returns once each entry is on its owner and the owner's keepers, or at the first that is not.
  * Takes those that are off the list, so that another call can go on. Adds to `committed`, which may
- * be NULL, the versions among them that are committed anywhere.
+ * be NULL, the versions among them that are committed anywhere. Those that turn out to be removed
+ * leave the catalog, if no server here still holds them.
  */
-bool publish_entries(struct node *node, struct entry_list *entries,
+bool publish_entries(struct index *index, struct entry_list *entries,
                      struct committed_keys *committed, struct error *error);

@@ -12,6 +12,7 @@ struct presence {
     uint64_t heard_us;
     uint64_t free_bytes;
     bool registering;
+    bool forgotten;
     const void *coallocator_connection;
     ProtobufCBinaryData coallocator; /* an encoded Server */
 };
@@ -53,14 +54,24 @@ static bool is_live(const struct presence *presence)
     return presence->connection && clock_now_us() - presence->heard_us < LIVENESS_US;
 }
 
-void roster_heartbeat(struct roster *roster, const char *name, const void *connection,
+bool roster_heartbeat(struct roster *roster, const char *name, const void *connection,
                       uint64_t free_bytes)
 {
     LOCK_SCOPE(&roster->mutex);
     struct presence *presence = find(roster, name);
+    if (presence->forgotten && presence->connection == connection)
+        return false;
+    presence->forgotten = false;
     presence->connection = connection;
     presence->heard_us = clock_now_us();
     presence->free_bytes = free_bytes;
+    return true;
+}
+
+void roster_forget(struct roster *roster, const char *name)
+{
+    LOCK_SCOPE(&roster->mutex);
+    find(roster, name)->forgotten = true;
 }
 
 void roster_disconnect(struct roster *roster, const void *connection)

@@ -9,10 +9,16 @@ struct roster;
 struct roster *roster_new(void);
 void roster_free(struct roster *roster);
 
-/* `connection` is only compared, so that the end of an old one does not mark the server down. */
-void roster_heartbeat(struct roster *roster, const char *name, const void *connection,
+/*
+ * `connection` is only compared, so that the end of an old one does not mark the server down.
+ * Returns false if the server was forgotten while it had this connection.
+ */
+bool roster_heartbeat(struct roster *roster, const char *name, const void *connection,
                       uint64_t free_bytes);
 void roster_disconnect(struct roster *roster, const void *connection);
+
+/* The catalog no longer has the server, so its present connection is of no use. */
+void roster_forget(struct roster *roster, const char *name);
 
 /* Lists a co-allocator until its connection ends. */
 void roster_add_coallocator(struct roster *roster, const Sheaf__Server *coallocator,

@@ -12,8 +12,10 @@ bool site_on_heartbeat(struct request *request, struct error *error)
 {
     struct index *index = request->context;
     const Sheaf__Heartbeat *heartbeat = request->message;
-    roster_heartbeat(index->roster, request->caller.name, request->link, heartbeat->free_bytes);
-    return true;
+    return roster_heartbeat(index->roster, request->caller.name, request->link,
+                            heartbeat->free_bytes) ||
+           FAIL(error, STATUS_UNAVAILABLE, "the index took %s to have moved, and has forgotten it",
+                request->caller.name);
 }
 
 bool site_on_register(struct request *request, struct error *error)
@@ -73,29 +75,44 @@ static void reply_announced(struct request *request, const struct committed_keys
     }
 }
 
-/* Each attempt starts afresh, which does no harm: a server may announce the same thing twice. */
+struct publishing {
+    struct errand errand; /* first, so that an attempt can find the rest */
+    struct entry_list entries;
+    struct committed_keys committed;
+};
+
+static bool publish(struct errand *errand, struct error *error)
+{
+    struct publishing *job = (struct publishing *)errand;
+    return publish_entries(errand->index, &job->entries, &job->committed, error);
+}
+
+/*
+ * Only the publishing is tried again. The server may give up on this call and tell us something
+ * newer, which a second change to the catalog would undo.
+ */
 static bool announce(struct errand *errand, struct error *error)
 {
     struct index *index = errand->index;
     const char *server = errand->request->caller.name;
     const Sheaf__Announce *message = errand->request->message;
-    AUTO_ARENA arena = {0};
-    AUTO_ENTRIES entries = {0};
-    struct committed_keys committed = {0};
-    bool ok = catalog_announce(index->catalog, server, message, &entries, &arena, error) &&
-              publish_entries(index->node, &entries, &committed, error);
+    struct publishing job = {*errand};
+    bool ok =
+        catalog_announce(index->catalog, server, message, &job.entries, errand->arena, error) &&
+        errand_run(&job.errand, publish, error);
     if (ok)
-        reply_announced(errand->request, &committed);
+        reply_announced(errand->request, &job.committed);
     if (ok && message->complete)
         roster_set_registering(index->roster, server, false);
-    free(committed.items);
+    entry_list_clear(&job.entries);
+    free(job.committed.items);
     return ok;
 }
 
 bool site_on_announce(struct request *request, struct error *error)
 {
     struct index *index = request->context;
-    return errand_start(request, index->upkeep_workers, ANNOUNCE_PATIENCE_US, announce);
+    return errand_start_once(request, index->upkeep_workers, ANNOUNCE_PATIENCE_US, announce);
 }
 
 bool site_on_list_holders(struct request *request, struct error *error)

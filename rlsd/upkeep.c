@@ -18,7 +18,7 @@ static bool publish_catalog(struct index *index, struct error *error)
         AUTO_ENTRIES entries = {0};
         if (!halt_check(&index->halt, error) ||
             !catalog_list_entries(index->catalog, &cursor, &entries, &arena, error) ||
-            !publish_entries(index->node, &entries, NULL, error))
+            !publish_entries(index, &entries, NULL, error))
             return false;
     }
     return true;
@@ -31,6 +31,18 @@ static bool is_live_in(const Sheaf__Servers *list, const char *name)
             return list->servers[i]->live;
     }
     return false;
+}
+
+/* Should the server only have paused, its next heartbeat fails, and it registers again. */
+static bool forget_server(struct index *index, const char *name, uint64_t epoch,
+                          struct error *error)
+{
+    AUTO_ARENA arena = {0};
+    AUTO_ENTRIES entries = {0};
+    if (!catalog_forget_server(index->catalog, name, epoch, &entries, &arena, error))
+        return false;
+    roster_forget(index->roster, name);
+    return publish_entries(index, &entries, NULL, error);
 }
 
 /* What such a server told us would never be corrected. */
@@ -51,10 +63,7 @@ static bool forget_moved_servers(struct index *index, struct error *error)
         if (all.n_servers == 0 &&
             !(errand_survey(&errand, error) && directory_gather_servers(&errand, &all, error)))
             return false;
-        AUTO_ENTRIES entries = {0};
-        if (is_live_in(&all, server->name) &&
-            !(catalog_forget_server(index->catalog, server->name, epoch, &entries, &arena, error) &&
-              publish_entries(index->node, &entries, NULL, error)))
+        if (is_live_in(&all, server->name) && !forget_server(index, server->name, epoch, error))
             return false;
     }
     return true;

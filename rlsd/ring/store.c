@@ -16,6 +16,7 @@ struct ring_store {
     ARRAY(struct remembered_summary) summaries;
     ring_store_watch_fn *watch;
     void *watch_context;
+    const struct ring_endings *endings;
 };
 
 struct ring_store *ring_store_new(void)
@@ -38,6 +39,11 @@ void ring_store_watch(struct ring_store *store, ring_store_watch_fn *watch, void
 {
     store->watch = watch;
     store->watch_context = context;
+}
+
+void ring_store_set_endings(struct ring_store *store, const struct ring_endings *endings)
+{
+    store->endings = endings;
 }
 
 struct ring_kept *ring_store_at(const struct ring_store *store, size_t index)
@@ -131,20 +137,50 @@ static void open_slot(struct ring_store *store, size_t index, const char *name)
     memmove(slot + 1, slot, (store->entries.count++ - index) * sizeof(struct ring_kept *));
 }
 
+/* The entry that ends them stays, so the name does. */
+static void drop_ended(struct ring_store *store, const char *name)
+{
+    size_t first = ring_store_seek(store, name, NULL);
+    size_t end = first;
+    ARRAY(struct ring_kept *) ended = {0};
+    for (; is_at(store, end, name, NULL); end++) {
+        if (store->endings->is_ended(store, &store->entries.items[end]->entry))
+            ARRAY_PUSH(ended, store->entries.items[end]);
+    }
+    struct ring_kept **slots = store->entries.items;
+    for (size_t from = first, dropped = 0; from < end; from++) {
+        if (dropped < ended.count && slots[from] == ended.items[dropped])
+            dropped++;
+        else
+            slots[from - dropped] = slots[from];
+    }
+    memmove(slots + end - ended.count, slots + end,
+            (store->entries.count - end) * sizeof(struct ring_kept *));
+    store->entries.count -= ended.count;
+    ARRAY_EACH(kept, ended) {
+        note_change(store, *kept, false);
+        free(*kept);
+    }
+    free(ended.items);
+}
+
 void ring_store_merge(struct ring_store *store, const struct ring_entry *entry)
 {
+    const struct ring_endings *endings = store->endings;
     size_t index = ring_store_seek(store, entry->name, &entry->item);
-    if (is_at(store, index, entry->name, &entry->item)) {
-        struct ring_kept *old = store->entries.items[index];
-        if (!supersedes(entry, &old->entry))
-            return;
+    struct ring_kept *old =
+        is_at(store, index, entry->name, &entry->item) ? store->entries.items[index] : NULL;
+    if ((old && !supersedes(entry, &old->entry)) || (endings && endings->is_ended(store, entry)))
+        return;
+    if (old)
         note_change(store, old, false);
-        free(old);
-    } else {
+    else
         open_slot(store, index, entry->name);
-    }
+    free(old);
     store->entries.items[index] = keep(entry);
     note_change(store, store->entries.items[index], true);
+    if (endings && endings->ends_others(entry))
+        drop_ended(store, entry->name);
 }
 
 void ring_store_drop(struct ring_store *store, struct ring_arc arc, uint64_t parcel)

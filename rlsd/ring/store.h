@@ -1,6 +1,7 @@
 /*
- * The keys that one node keeps. A key is a name with a set of entries. Entries are only ever added
- * or replaced by greater versions, so copies that have met in any order end up the same.
+ * The keys that one node keeps. A key is a name with a set of entries. Entries are only ever added,
+ * replaced by greater versions, or ended by others, so copies that have met in any order end up the
+ * same.
  */
 #pragma once
 
@@ -44,7 +45,16 @@ void ring_store_free(struct ring_store *store);
 typedef void ring_store_watch_fn(void *context, const struct ring_entry *entry, bool kept);
 void ring_store_watch(struct ring_store *store, ring_store_watch_fn *watch, void *context);
 
-/* Copies the entry, unless the store has it or a greater one. */
+/* Which entries make others of their name needless. What is ended must stay so, whatever comes. */
+struct ring_endings {
+    bool (*ends_others)(const struct ring_entry *entry);
+    bool (*is_ended)(const struct ring_store *store, const struct ring_entry *entry);
+};
+
+/* For an empty store, which from then on keeps no entry that is ended. */
+void ring_store_set_endings(struct ring_store *store, const struct ring_endings *endings);
+
+/* Copies the entry, unless it is ended, or the store has it or a greater one. */
 void ring_store_merge(struct ring_store *store, const struct ring_entry *entry);
 
 /* Drops the entries of an arc that have not changed since they left in this parcel. */
