@@ -3,6 +3,7 @@
 #include "common/base/clock.h"
 #include "common/base/file.h"
 #include "common/base/log.h"
+#include "common/net/homing.h"
 #include "proto/link.pb-c.h"
 #include "serverd/custody.h"
 #include "serverd/tombstones.h"
@@ -23,6 +24,7 @@ struct registrar {
     struct tls *tls;
     const struct halt *halt;
     pthread_t thread;
+    struct homing *homing;
     int bell_fd;
     uint64_t heartbeat_due_us;
     uint64_t last_tombstone; /* the number of the last that this index has been sent */
@@ -31,6 +33,8 @@ struct registrar {
     pthread_mutex_t mutex;
     pthread_cond_t announced;
     struct endpoint_list indexes;
+    struct endpoint index; /* that it last registered with */
+    struct endpoint home;  /* to move to, if it has a name */
     struct endpoint self;
     char site[LABEL_SIZE];
     struct key_list changed;
@@ -41,6 +45,7 @@ struct registrar {
 
 void registrar_configure(struct registrar *registrar, const struct config *config)
 {
+    homing_configure(registrar->homing, config);
     LOCK_SCOPE(&registrar->mutex);
     free(registrar->indexes.items);
     registrar->indexes = endpoint_list_of(config, DAEMON_RLSD);
@@ -87,10 +92,20 @@ uint64_t registrar_registrations(struct registrar *registrar)
     return registrar->registrations;
 }
 
+/* Ours comes first, since one that we have left may keep every caller waiting for seconds. */
 struct caller *registrar_new_caller(struct registrar *registrar)
 {
     LOCK_SCOPE(&registrar->mutex);
-    return caller_new(registrar->tls, &registrar->indexes, registrar->halt);
+    struct endpoint_list order = endpoint_list_copy(&registrar->indexes);
+    ARRAY_EACH(index, order) {
+        if (!endpoint_equal(index, &registrar->index))
+            continue;
+        *index = order.items[0];
+        order.items[0] = registrar->index;
+    }
+    struct caller *caller = caller_new(registrar->tls, &order, registrar->halt);
+    free(order.items);
+    return caller;
 }
 
 static void set_state(struct registrar *registrar, const struct error *state)
@@ -124,10 +139,9 @@ static bool adopt_commits(struct registrar *registrar, const Sheaf__Announced *a
         struct digest key;
         if (!digest_from_wire(answer->committed[i], &key, error))
             return false;
-        if (custody_commit(registrar->store, &key, error))
+        /* A full disk is no reason to leave the grid. What stays pending is announced again. */
+        if (custody_commit(registrar->store, &key, &(struct error){0}))
             registrar_notify(registrar, &key);
-        else if (error->status != STATUS_NOT_FOUND)
-            return false;
     }
     return true;
 }
@@ -228,23 +242,64 @@ static void await_work(struct registrar *registrar, struct stream *stream)
         registrar->heartbeat_due_us = 0;
 }
 
+static struct stream *enrol(struct registrar *registrar, const struct endpoint *index,
+                            struct error *error)
+{
+    struct stream *stream = stream_dial(registrar->tls, index, registrar->halt, error);
+    if (!stream)
+        return NULL;
+    stream_set_patience(stream, INDEX_PATIENCE_US);
+    if (!introduce(registrar, stream, error)) {
+        stream_free(stream);
+        return NULL;
+    }
+    pthread_mutex_lock(&registrar->mutex);
+    registrar->index = *index;
+    registrar->home = (struct endpoint){0};
+    pthread_mutex_unlock(&registrar->mutex);
+    homing_set_index(registrar->homing, index->name);
+    registrar->registrations++;
+    error_set(error, STATUS_OK, "registered with %s", index->name);
+    set_state(registrar, error);
+    return stream;
+}
+
+static void on_home_found(void *context, const struct endpoint *index)
+{
+    struct registrar *registrar = context;
+    LOCK_SCOPE(&registrar->mutex);
+    registrar->home = *index;
+    eventfd_write(registrar->bell_fd, 1);
+}
+
+/* The old index is left only once the new one knows all, so the server is never seen to be down. */
+static bool move_home_if_due(struct registrar *registrar, struct stream **stream,
+                             struct error *error)
+{
+    pthread_mutex_lock(&registrar->mutex);
+    struct endpoint home = registrar->home;
+    pthread_mutex_unlock(&registrar->mutex);
+    if (!*home.name)
+        return true;
+    AUTO_STREAM *old = *stream;
+    *stream = enrol(registrar, &home, error);
+    if (*stream)
+        log_info("moved back to the index on %s", home.name);
+    return *stream != NULL;
+}
+
 /* Returns, with the reason, when the index fails: true if it had registered us. */
 static bool stay_registered(struct registrar *registrar, const struct endpoint *index,
                             struct error *error)
 {
-    AUTO_STREAM *stream = stream_dial(registrar->tls, index, registrar->halt, error);
+    AUTO_STREAM *stream = enrol(registrar, index, error);
     if (!stream)
         return false;
-    stream_set_patience(stream, INDEX_PATIENCE_US);
-    if (!introduce(registrar, stream, error))
-        return false;
-    registrar->registrations++;
-    error_set(error, STATUS_OK, "registered with %s", index->name);
-    set_state(registrar, error);
     do
         await_work(registrar, stream);
-    while (halt_check(registrar->halt, error) && beat_if_due(registrar, stream, error) &&
-           announce(registrar, stream, false, error));
+    while (halt_check(registrar->halt, error) && move_home_if_due(registrar, &stream, error) &&
+           beat_if_due(registrar, stream, error) && announce(registrar, stream, false, error));
+    homing_set_index(registrar->homing, "");
     return true;
 }
 
@@ -272,10 +327,24 @@ static void *run(void *context)
 
 static void release(struct registrar *registrar)
 {
+    homing_free(registrar->homing);
     file_close(&registrar->bell_fd);
     free(registrar->indexes.items);
     free(registrar->changed.items);
     free(registrar);
+}
+
+static bool start(struct registrar *registrar, const struct config *config, struct error *error)
+{
+    registrar->bell_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (registrar->bell_fd < 0)
+        return FAIL_ERRNO(error, STATUS_OTHER, "cannot create an event descriptor");
+    registrar->homing =
+        homing_new(registrar->tls, config, DAEMON_SERVERD, on_home_found, registrar, error);
+    if (!registrar->homing)
+        return false;
+    registrar_configure(registrar, config);
+    return thread_start(&registrar->thread, run, registrar, error);
 }
 
 struct registrar *registrar_new(struct store *store, struct tls *tls, const struct config *config,
@@ -288,11 +357,7 @@ struct registrar *registrar_new(struct store *store, struct tls *tls, const stru
                                     .mutex = PTHREAD_MUTEX_INITIALIZER,
                                     .announced = PTHREAD_COND_INITIALIZER,
                                     .state = {STATUS_UNAVAILABLE, "not registered yet"}};
-    registrar_configure(registrar, config);
-    registrar->bell_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (registrar->bell_fd < 0)
-        error_set_errno(error, STATUS_OTHER, "cannot create an event descriptor");
-    else if (thread_start(&registrar->thread, run, registrar, error))
+    if (start(registrar, config, error))
         return registrar;
     release(registrar);
     return NULL;

@@ -1,6 +1,7 @@
 /*
  * Keeps an index told of this server: that it lives, and what it holds. It has its own thread, and
- * registers afresh with the next index whenever one fails. Any thread may call it.
+ * registers afresh with the next index whenever one fails, and with a nearer one when that is back.
+ * Any thread may call it.
  */
 #pragma once
 
