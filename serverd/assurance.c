@@ -12,23 +12,30 @@ static void narrow_to_kept(struct rangeset *ranges, const struct holding *holdin
     rangeset_remove_all(ranges, &holding->cached);
 }
 
+bool assurance_vouch(struct server *server, const struct record *record,
+                     const struct endpoint *other, const struct rangeset *ranges,
+                     struct holding *hashed, struct error *error)
+{
+    AUTO_ARENA arena = {0};
+    struct digest key = record_key(record);
+    Sheaf__Vouch order = SHEAF__VOUCH__INIT;
+    order.version = digest_to_wire(&arena, &key);
+    order.ranges = ranges_to_wire(&arena, ranges);
+    struct task_call call = {server->service->network.tls, other, &server->halt};
+    const Sheaf__Holding *answer =
+        task_call(&call, &order.base, &sheaf__holding__descriptor, &arena, error);
+    return answer && holding_from_wire(hashed, answer, record->bytes, error);
+}
+
 void assurance_ask(struct server *server, const struct record *record, const struct holder *holder,
                    struct rangeset *ranges)
 {
     narrow_to_kept(ranges, &holder->holding);
     if (rangeset_is_empty(ranges))
         return;
-    AUTO_ARENA arena = {0};
     AUTO(holding_clear) struct holding hashed = {0};
     struct error error;
-    struct digest key = record_key(record);
-    Sheaf__Vouch order = SHEAF__VOUCH__INIT;
-    order.version = digest_to_wire(&arena, &key);
-    order.ranges = ranges_to_wire(&arena, ranges);
-    struct task_call call = {server->service->network.tls, &holder->endpoint, &server->halt};
-    const Sheaf__Holding *answer =
-        task_call(&call, &order.base, &sheaf__holding__descriptor, &arena, &error);
-    if (answer && holding_from_wire(&hashed, answer, record->bytes, &error)) {
+    if (assurance_vouch(server, record, &holder->endpoint, ranges, &hashed, &error)) {
         narrow_to_kept(ranges, &hashed);
         return;
     }

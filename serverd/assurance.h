@@ -7,6 +7,11 @@
 #include "common/dataset/sighting.h"
 #include "serverd/server.h"
 
+/* Has a server hash some ranges, which may be none, and gives its holding of them. */
+bool assurance_vouch(struct server *server, const struct record *record,
+                     const struct endpoint *other, const struct rangeset *ranges,
+                     struct holding *hashed, struct error *error);
+
 /* Narrows `ranges` to what the holder has just found sound, and keeps as more than a cache. */
 void assurance_ask(struct server *server, const struct record *record, const struct holder *holder,
                    struct rangeset *ranges);

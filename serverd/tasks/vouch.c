@@ -4,7 +4,7 @@
 #include "serverd/checker.h"
 #include "serverd/tasks/task.h"
 #include "serverd/upkeep/damage.h"
-#include "serverd/versions.h"
+#include "serverd/upkeep/leftovers.h"
 
 static bool hash(struct task *task, const struct digest *key, const struct rangeset *ranges,
                  struct error *error)
@@ -29,6 +29,7 @@ static bool vouch(struct task *task, struct error *error)
     AUTO_RANGESET ranges = {0};
     if (!digest_from_wire(order->version, &key, error) ||
         !versions_read(store, &key, &before, error) ||
+        !leftovers_check_decided(task->server, &before, error) ||
         !ranges_from_wire(&ranges, order->ranges, before.record.bytes, error))
         return false;
     rangeset_intersect(&ranges, &before.holding.ranges);

@@ -43,17 +43,23 @@ void absences_free(struct absences *absences)
     free(absences);
 }
 
-static struct peer *find_or_add(struct absences *absences, const char *name, uint64_t now_us)
+static struct peer *find(const struct absences *absences, const char *name)
 {
     char key[LABEL_SIZE] = "";
     TEXT_COPY(key, name);
     struct peer *peer;
     HASH_FIND(hh, absences->peers, key, sizeof key, peer);
+    return peer;
+}
+
+static struct peer *find_or_add(struct absences *absences, const char *name, uint64_t now_us)
+{
+    struct peer *peer = find(absences, name);
     if (!peer) {
         peer = NEW(struct peer);
-        memcpy(peer->name, key, sizeof key);
+        TEXT_COPY(peer->name, name);
         peer->last_live_us = now_us;
-        HASH_ADD(hh, absences->peers, name, sizeof key, peer);
+        HASH_ADD(hh, absences->peers, name, sizeof peer->name, peer);
     }
     return peer;
 }
@@ -76,6 +82,13 @@ bool absences_observe(struct absences *absences, const Sheaf__Servers *servers,
         peer->seen_live = false;
     }
     return news;
+}
+
+bool absences_is_live(struct absences *absences, const char *server)
+{
+    LOCK_SCOPE(&absences->mutex);
+    const struct peer *peer = find(absences, server);
+    return peer && peer->live;
 }
 
 bool absences_is_gone(struct absences *absences, const char *server, uint64_t now_us)

@@ -20,5 +20,8 @@ void absences_reset(struct absences *absences);
 bool absences_observe(struct absences *absences, const Sheaf__Servers *servers,
                       uint64_t patience_us, uint64_t now_us);
 
+/* As last observed. */
+bool absences_is_live(struct absences *absences, const char *server);
+
 /* Whether a server has been gone that long. One that the index does not list is timed from now. */
 bool absences_is_gone(struct absences *absences, const char *server, uint64_t now_us);

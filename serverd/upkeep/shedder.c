@@ -7,6 +7,7 @@
 #include "serverd/inquiry.h"
 #include "serverd/shelf.h"
 #include "serverd/upkeep/duty.h"
+#include "serverd/upkeep/leftovers.h"
 #include "serverd/worklist.h"
 
 static bool has_unwanted_cache(const struct server *server, const struct sighting *sighting,
@@ -91,8 +92,11 @@ static bool shed(struct server *server, const struct chore *chore, struct error 
 {
     AUTO_HELD held = {0};
     AUTO_SIGHTING sighting = {0};
-    if (!versions_read(server->store, &chore->key, &held, error) ||
-        !inquiry_sighting(server, chore_selector(&held.arena, chore), &sighting, error))
+    if (!versions_read(server->store, &chore->key, &held, error))
+        return false;
+    if (held.holding.pending)
+        return leftovers_settle(server, &held, error);
+    if (!inquiry_sighting(server, chore_selector(&held.arena, chore), &sighting, error))
         return false;
     if (sighting.record.revision != held.record.revision ||
         !shedder_is_needed(server, &sighting, &held))
