@@ -76,12 +76,16 @@ static void note_outcome(struct move *move, const struct errand *errand)
         words_append(arena, &move->rearrangement.barred, arena_text(arena, errand->server.name));
         return;
     }
-    *move->copied_bytes += ((const Sheaf__Copied *)errand->answer)->fetched_bytes;
     AUTO_RANGESET ranges = {0};
     ranges_from_wire(&ranges, ((const Sheaf__Copy *)errand->message)->ranges, UINT64_MAX,
                      &(struct error){0});
     struct holder *holder = sighting_add_holder(move->sighting, &errand->server);
     holder->live = true;
+    /* Not what our order fetched: a holder that saw the new placement may have been quicker. */
+    AUTO_RANGESET gained = rangeset_slice(&ranges, RANGE_ALL);
+    AUTO_RANGESET had = holding_offer(&holder->holding);
+    rangeset_remove_all(&gained, &had);
+    *move->copied_bytes += rangeset_bytes(&gained);
     rangeset_add_all(&holder->holding.ranges, &ranges);
     rangeset_remove_all(&holder->holding.cached, &ranges);
     rangeset_remove_all(&holder->holding.damaged, &ranges);

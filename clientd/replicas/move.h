@@ -10,7 +10,7 @@
 
 /*
  * A server that cannot take its share is replaced. If none is left to try, the old placement is
- * put back. The sighting is kept up to date, and `copied_bytes` grows by the data that moved.
+ * put back. The sighting is kept up to date, and `copied_bytes` grows by what the servers gained.
  */
 bool move_run(struct invocation *invocation, const Sheaf__Servers *servers,
               struct sighting *sighting, struct rearrangement_wish wish, uint64_t *copied_bytes,

@@ -13,8 +13,7 @@ def test_more_copies_and_then_fewer(start_grid, folder, rng):
     grid = start_grid(3)
     size = grid.json("put", source, "data", "--servers", "s1")["bytes"]
     result = grid.json("replicate", "data", "--copies", 3)
-    # The holder may order a copy itself, as a repair, before the command does.
-    assert result["copies"] == 3 and result["copied_bytes"] in (0, size, 2 * size)
+    assert (result["copies"], result["copied_bytes"]) == (3, 2 * size)
     assert grid.json("info", "data")["fragments"][0]["servers"] == ["s1", "s2", "s3"]
     assert grid.json("replicate", "data", "--copies", 3)["copied_bytes"] == 0
 
@@ -35,7 +34,7 @@ def test_a_whole_copy_is_gathered_from_fragments(start_grid, folder, rng):
     grid = start_grid(3)
     grid.sheaf("put", source, "data", "--fragment", "2MiB:s1", "--fragment", "1MiB:s3",
                "--fragment", "rest:s2")
-    assert grid.json("replicate", "data", "--to", "s3")["copied_bytes"] <= 5 * MIB
+    assert grid.json("replicate", "data", "--to", "s3")["copied_bytes"] == 5 * MIB
     grid.kill("s1")
     grid.kill("s2")
     grid.sheaf("get", "data")
@@ -136,6 +135,6 @@ def test_a_dead_server_can_be_drained(start_grid, folder, rng):
     grid.sheaf("put", write_random(folder / "source", MIB, rng), "data", "--servers", "s1,s2")
     grid.kill("s1")
     wait_for_holders(grid, "data", {"s2"})
-    grid.sheaf("drain", "s1")
+    assert grid.json("drain", "s1")["copied_bytes"] == MIB
     assert set(holders(grid, "data")) == {"s2", "s3"}
     grid.sheaf("audit")
