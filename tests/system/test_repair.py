@@ -1,10 +1,11 @@
 """Lost copies are made anew, and damaged blocks are found and mended, with no operator."""
 
 import shutil
+import signal
 
 import pytest
 
-from tests.support.files import MIB, assert_same, flip_byte, write_random
+from tests.support.files import KIB, MIB, assert_same, flip_byte, write_random
 from tests.support.grid import wait_for
 from tests.support.stores import (damage, holders, stored_bytes, wait_for_holders, wait_for_log,
                                   wait_until_clean, wait_until_empty, wipe)
@@ -136,6 +137,27 @@ def test_the_scrubber_finds_damage_by_itself(start_grid, folder, rng):
     damage(grid, "s2", source, MIB)
     wait_for_log(grid, "s2", "sound again")
     grid.sheaf("audit", "--deep")
+
+
+def test_the_scrubber_keeps_to_its_rate(new_grid, folder, rng):
+    grid = new_grid()
+    grid.add("hub", "rlsd, coallocd")
+    # At this rate, a pass takes over a quarter of an hour.
+    grid.add("slow", "serverd", {"serverd.scrub-every": "1s", "serverd.scrub-rate": "1KiB/s"})
+    grid.add("quick", "serverd", {"serverd.scrub-every": "1s", "serverd.scrub-rate": "0"})
+    source = write_random(folder / "source", MIB, rng)
+    grid.up().sheaf("put", source, "data", "--block-size", "1KiB")
+    damage(grid, "slow", source, MIB - KIB)
+    for passes in 1, 2:
+        damage(grid, "quick", source, 0)
+        wait_for(lambda: grid.log_path("quick").read_text().count("sound again") == passes,
+                 "a pass of the server with no limit")
+    assert "damaged" not in grid.log_path("slow").read_text()
+
+    grid.members["slow"].keys["serverd.scrub-rate"] = "0"
+    grid.init()
+    grid.signal("slow", signal.SIGHUP)
+    wait_for_log(grid, "slow", "sound again")
 
 
 def test_a_last_copy_is_kept_however_bad_it_looks(start_grid, folder, rng):
