@@ -3,6 +3,8 @@
 import os
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Iterator
 
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
@@ -13,16 +15,16 @@ FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--d
          "--window-size=1200,900"]
 
 
-def _find(program):
+def _find(program: str) -> str:
     path = shutil.which(program)
     assert path, f"{program} is not installed; deploy/install-packages test installs it"
     return path
 
 
 @contextmanager
-def browser(profile):
+def browser(profile: Path) -> Iterator[Any]:
     """Yields a Selenium driver, whose get_log("browser") has the page's errors."""
-    options = webdriver.ChromeOptions()
+    options: Any = webdriver.ChromeOptions()
     options.binary_location = _find("chromium")
     as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
     for flag in [*FLAGS, *as_root, f"--user-data-dir={profile}"]:
