@@ -3,8 +3,10 @@
 #include "common/base/text.h"
 #include "common/base/thread.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <sqlite3.h>
+#include <sys/stat.h>
 
 struct statement {
     const char *sql;
@@ -23,14 +25,18 @@ static bool succeeded(struct database *database, int result)
 {
     if (result == SQLITE_OK || result == SQLITE_ROW || result == SQLITE_DONE)
         return true;
-    if (database->failure.status == STATUS_OK)
-        error_set(&database->failure, STATUS_DISK, "%s: %s", database->path,
-                  sqlite3_errmsg(database->handle));
-    return false;
+    if (database->failure.status != STATUS_OK)
+        return false;
+    /* SQLite calls a full quota or a failed sync an "I/O error", and may not keep the cause. */
+    if (result == SQLITE_IOERR && errno != 0)
+        return FAIL_ERRNO(&database->failure, STATUS_DISK, "%s", database->path);
+    return FAIL(&database->failure, STATUS_DISK, "%s: %s", database->path,
+                sqlite3_errmsg(database->handle));
 }
 
 static void run_script(struct database *database, const char *script)
 {
+    errno = 0;
     if (database->failure.status == STATUS_OK)
         succeeded(database, sqlite3_exec(database->handle, script, NULL, NULL, NULL));
 }
@@ -45,6 +51,8 @@ static bool migrate(struct database *database, const struct database_schema *sch
     uint64_t found = DATABASE_RUN(database, "PRAGMA user_version");
     if (!database_end(database, error))
         return false;
+    if (found == 0 && schema->must_exist)
+        return FAIL(error, STATUS_NOT_FOUND, "%s is empty", database->path);
     if (found > known)
         return FAIL(error, STATUS_OTHER,
                     "%s: this %s has format %" PRIu64 ", and this program knows only up to %" PRIu64
@@ -67,6 +75,12 @@ static bool migrate(struct database *database, const struct database_schema *sch
 struct database *database_open(const char *path, const struct database_schema *schema,
                                struct error *error)
 {
+    /* SQLite would make the file, or delete the log of an empty one. */
+    struct stat status;
+    if (schema->must_exist && (stat(path, &status) == 0 ? status.st_size == 0 : errno == ENOENT)) {
+        error_set(error, STATUS_NOT_FOUND, "%s is missing or empty", path);
+        return NULL;
+    }
     struct database *database = NEW(struct database);
     database->path = text_new("%s", path);
     pthread_mutex_init(&database->mutex, NULL);
@@ -128,6 +142,7 @@ static sqlite3_stmt *prepare(struct database *database, const char *sql)
         }
     }
     sqlite3_stmt *prepared;
+    errno = 0;
     if (!succeeded(database, sqlite3_prepare_v3(database->handle, sql, -1,
                                                 SQLITE_PREPARE_PERSISTENT, &prepared, NULL)))
         return NULL;
@@ -158,6 +173,7 @@ bool database_next(struct database *database, database_rows rows)
 {
     if (database->failure.status != STATUS_OK)
         return false;
+    errno = 0;
     int result = sqlite3_step(rows);
     return succeeded(database, result) && result == SQLITE_ROW;
 }

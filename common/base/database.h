@@ -18,6 +18,7 @@ struct database_schema {
     const char *what;              /* for messages: "block store" */
     const char *const *migrations; /* script i turns format i into i + 1; ends with NULL */
     bool rebuildable;              /* a power cut may lose the last commits */
+    bool must_exist;               /* a file with no format yet fails, with STATUS_NOT_FOUND */
 };
 
 /* Creates or upgrades the file. A format newer than the schema is refused and left untouched. */

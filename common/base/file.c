@@ -48,11 +48,16 @@ bool file_write_at(int fd, const void *data, size_t size, uint64_t offset)
     return true;
 }
 
+bool file_is_unsupported(int cause)
+{
+    return cause == ENOSYS || cause == EOPNOTSUPP || cause == EINVAL;
+}
+
 bool file_sync(int at, const char *path)
 {
     AUTO_CLOSE int fd = openat(at, path, O_RDONLY | O_CLOEXEC);
-    /* Some file systems have no way to sync a folder, and say EINVAL. */
-    return fd >= 0 && (fsync(fd) == 0 || errno == EINVAL);
+    /* Some file systems have no way to sync a folder. */
+    return fd >= 0 && (fsync(fd) == 0 || file_is_unsupported(errno));
 }
 
 bool file_open_up_folder(int at, const char *path)
@@ -63,7 +68,7 @@ bool file_open_up_folder(int at, const char *path)
             fchmodat(at, path, (status.st_mode & 07777) | 0700, 0) == 0);
 }
 
-static bool empty_folder(int at, const char *path)
+bool file_empty_folder(int at, const char *path, const char *spared)
 {
     if (!file_open_up_folder(at, path))
         return false;
@@ -75,7 +80,8 @@ static bool empty_folder(int at, const char *path)
     }
     bool ok = true;
     for (struct dirent *entry; ok && (entry = readdir(folder));) {
-        if (!text_equal(entry->d_name, ".") && !text_equal(entry->d_name, ".."))
+        if (!text_equal(entry->d_name, ".") && !text_equal(entry->d_name, "..") &&
+            !(spared && text_equal(entry->d_name, spared)))
             ok = file_remove_tree(fd, entry->d_name);
     }
     int saved = errno;
@@ -88,7 +94,8 @@ bool file_remove_tree(int at, const char *path)
 {
     if (unlinkat(at, path, 0) == 0 || errno == ENOENT)
         return true;
-    return errno == EISDIR && empty_folder(at, path) && unlinkat(at, path, AT_REMOVEDIR) == 0;
+    return errno == EISDIR && file_empty_folder(at, path, NULL) &&
+           unlinkat(at, path, AT_REMOVEDIR) == 0;
 }
 
 char *file_load(const char *path, size_t limit_bytes, size_t *size, struct error *error)
@@ -144,7 +151,9 @@ bool file_make_folders(const char *path, mode_t mode, struct error *error)
     const char *parent = path_parent(&arena, path);
     if (!text_equal(parent, path) && !file_make_folders(parent, 0777, error))
         return false;
-    if ((mkdir(path, mode) != 0 && errno != EEXIST) || !file_sync(AT_FDCWD, parent))
+    /* A folder that we may write but not read cannot be synced. */
+    if ((mkdir(path, mode) != 0 && errno != EEXIST) ||
+        (!file_sync(AT_FDCWD, parent) && errno != EACCES))
         return FAIL_ERRNO(error, STATUS_DISK, "cannot create %s", path);
     return true;
 }

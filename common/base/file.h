@@ -17,6 +17,9 @@ void file_close(int *fd);
 bool file_read_at(int fd, void *buffer, size_t size, uint64_t offset);
 bool file_write_at(int fd, const void *data, size_t size, uint64_t offset);
 
+/* Whether an errno says that the file system has no such operation. */
+bool file_is_unsupported(int cause);
+
 /* Syncs a file or a folder, given relative to the folder `at`. */
 bool file_sync(int at, const char *path);
 
@@ -28,6 +31,9 @@ bool file_open_up_folder(int at, const char *path);
 
 /* Removes a file or a tree, read-only folders too, following no link. It need not exist. */
 bool file_remove_tree(int at, const char *path);
+
+/* Removes what is in a folder in the same way, but for one name, which may be NULL. */
+bool file_empty_folder(int at, const char *path, const char *spared);
 
 /* Returns the content with a NUL after it, for the caller to free. */
 char *file_load(const char *path, size_t limit_bytes, size_t *size, struct error *error);
