@@ -3,10 +3,12 @@
 #include "common/base/file.h"
 #include "serverd/sweep.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
 struct extents {
     struct extent *items;
@@ -19,6 +21,20 @@ struct pack_name pack_name(uint64_t pack)
     struct pack_name name;
     snprintf(name.text, sizeof name.text, "%010" PRIu64 ".pack", pack);
     return name;
+}
+
+bool blocks_find_packs(const struct store *store, struct rangeset *packs, struct error *error)
+{
+    DIR *folder = opendir(store->packs_path);
+    if (!folder)
+        return FAIL_ERRNO(error, STATUS_DISK, "cannot read %s", store->packs_path);
+    for (struct dirent *file; (file = readdir(folder));) {
+        uint64_t pack = strtoull(file->d_name, NULL, 10);
+        if (pack < INT64_MAX && text_equal(file->d_name, pack_name(pack).text))
+            rangeset_add(packs, RANGE(pack, pack + 1));
+    }
+    closedir(folder);
+    return true;
 }
 
 struct block_reader block_reader_open(struct store *store)
@@ -165,21 +181,42 @@ uint64_t blocks_next_pack(struct database *database, uint64_t after)
     return DATABASE_RUN(database, "SELECT min(pack) FROM blocks WHERE pack > ?", SQL_NUMBER(after));
 }
 
+static uint64_t pack_bytes(const struct store *store, uint64_t pack)
+{
+    struct stat status;
+    return fstatat(store->packs_fd, pack_name(pack).text, &status, 0) == 0
+               ? (uint64_t)status.st_size
+               : 0;
+}
+
 bool blocks_probe(struct store *store, const struct digest *hashes, size_t count, uint8_t *lacking,
                   struct error *error)
 {
     struct database *database = store->writer;
-    uint64_t touched_pack = 0;
+    uint64_t pack = 0;
+    uint64_t pack_end = 0;
+    uint64_t marked = 0;
     database_begin(database);
     for (size_t i = 0; i < count; i++) {
-        uint64_t pack =
-            DATABASE_RUN(database, "SELECT pack FROM blocks WHERE hash = ? AND NOT damaged",
-                         SQL_DIGEST(&hashes[i]));
-        lacking[i] = pack == 0;
-        if (pack != 0 && pack != touched_pack)
-            sweep_touch(store, touched_pack = pack);
+        database_rows rows = DATABASE_QUERY(
+            database, "SELECT pack, offset + size FROM blocks WHERE hash = ? AND NOT damaged",
+            SQL_DIGEST(&hashes[i]));
+        if ((lacking[i] = !database_next(database, rows)))
+            continue;
+        uint64_t end = database_number(rows, 1);
+        if (database_number(rows, 0) != pack) {
+            pack = database_number(rows, 0);
+            pack_end = pack_bytes(store, pack);
+            sweep_touch(store, pack);
+        }
+        if ((lacking[i] = end > pack_end))
+            marked += DATABASE_CHANGE(database, "UPDATE blocks SET damaged = 1 WHERE hash = ?",
+                                      SQL_DIGEST(&hashes[i]));
     }
-    return database_end(database, error);
+    bool ok = database_end(database, error);
+    if (marked > 0)
+        store->marks_changed = true;
+    return ok;
 }
 
 void blocks_retain(struct store *store, const struct manifest *manifest, const struct rangeset *set)

@@ -11,6 +11,9 @@ struct pack_name {
 
 struct pack_name pack_name(uint64_t pack);
 
+/* Adds the numbers of the pack files that are on the disk. */
+bool blocks_find_packs(const struct store *store, struct rangeset *packs, struct error *error);
+
 /* Bytes that lie together in one pack. */
 struct extent {
     uint64_t pack;
@@ -67,7 +70,10 @@ bool blocks_list_damaged(struct store *store, struct key_list *hashes, struct er
 /* Within a transaction: the next pack that has blocks, or 0. */
 uint64_t blocks_next_pack(struct database *database, uint64_t after);
 
-/* Sets a flag for each hash that has no sound block, and keeps the others from being swept. */
+/*
+ * Sets a flag for each hash that has no sound block, and keeps the others from being swept. A block
+ * whose pack has gone, or ends too soon, is marked as damaged.
+ */
 bool blocks_probe(struct store *store, const struct digest *hashes, size_t count, uint8_t *lacking,
                   struct error *error);
 

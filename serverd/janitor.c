@@ -4,6 +4,7 @@
 #include "common/base/log.h"
 #include "serverd/arrivals.h"
 #include "serverd/custody.h"
+#include "serverd/reserve.h"
 #include "serverd/server.h"
 #include "serverd/shelf.h"
 #include "serverd/sweep.h"
@@ -62,6 +63,7 @@ void janitor_run(void *context)
     struct error error;
     bool was_ok = true;
     do {
+        reserve_review(server->store);
         bool ok = tidy(server, &error);
         if (!ok && was_ok && error.status != STATUS_INTERRUPTED)
             log_warning("cannot tidy the store: %s", error.text);

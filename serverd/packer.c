@@ -52,11 +52,21 @@ static void close_pack(struct packer *packer, uint64_t indexed_bytes)
     packer->blocks.count = 0;
 }
 
+static bool schedule_pack(struct packer *packer, uint64_t due_us, struct error *error)
+{
+    database_begin(packer->store->writer);
+    sweep_schedule(packer->store, packer->pack, due_us);
+    return database_end(packer->store->writer, error);
+}
+
+/* The file goes first, which gives a full disk the room to record that. */
 static void drop_pack(struct packer *packer)
 {
-    if (packer->fd >= 0)
-        unlinkat(packer->store->packs_fd, pack_name(packer->pack).text, 0);
+    if (packer->fd < 0)
+        return;
+    unlinkat(packer->store->packs_fd, pack_name(packer->pack).text, 0);
     close_pack(packer, 0);
+    schedule_pack(packer, 0, &(struct error){0}); /* if this fails, a restart does it */
 }
 
 void packer_free(struct packer *packer)
@@ -77,6 +87,16 @@ static bool cannot_write(struct packer *packer, struct error *error)
     return false;
 }
 
+static bool open_pack(struct packer *packer, struct error *error)
+{
+    packer->pack = ++packer->store->last_pack;
+    if (!schedule_pack(packer, SWEEP_AT_RESTART, error))
+        return false;
+    packer->fd = openat(packer->store->packs_fd, pack_name(packer->pack).text,
+                        O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    return packer->fd >= 0 || cannot_write(packer, error);
+}
+
 bool packer_add(struct packer *packer, const struct digest *hashes, const uint32_t *sizes,
                 size_t count, const uint8_t *data, struct error *error)
 {
@@ -85,14 +105,11 @@ bool packer_add(struct packer *packer, const struct digest *hashes, const uint32
         size += sizes[i];
     if (!packer->waives_quota && !store_check_room(packer->store, size, error))
         return false;
-    if (packer->fd < 0) {
-        packer->pack = ++packer->store->last_pack;
-        packer->fd = openat(packer->store->packs_fd, pack_name(packer->pack).text,
-                            O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-    }
+    if (packer->fd < 0 && !open_pack(packer, error))
+        return false;
     for (size_t i = 0; i < count; i++)
         ARRAY_PUSH(packer->blocks, (struct packed){hashes[i], sizes[i]});
-    if (packer->fd < 0 || !file_write_at(packer->fd, data, size, packer->bytes))
+    if (!file_write_at(packer->fd, data, size, packer->bytes))
         return cannot_write(packer, error);
     packer->bytes += size;
     packer->store->used_bytes += size;

@@ -3,6 +3,8 @@
 #include "common/base/file.h"
 #include "common/base/text.h"
 #include "common/base/units.h"
+#include "serverd/blocks.h"
+#include "serverd/reserve.h"
 #include "serverd/shelf.h"
 #include "serverd/sweep.h"
 
@@ -18,7 +20,8 @@ static const char *const migrations[] = {
     "  size INTEGER NOT NULL, uses INTEGER NOT NULL, damaged INTEGER NOT NULL) WITHOUT ROWID;"
     "CREATE INDEX blocks_by_place ON blocks (pack, offset);"
     "CREATE INDEX blocks_damaged ON blocks (hash) WHERE damaged;"
-    /* Packs that may have unused blocks. Times are microseconds since 1970. */
+    /* Packs that are being written, or may have unused blocks. Times are microseconds since 1970.
+     */
     "CREATE TABLE sweeps (pack INTEGER PRIMARY KEY, due INTEGER NOT NULL, touched INTEGER NOT "
     "NULL);"
     /* The columns after `holding` are there to be searched. `root` is for data in place. */
@@ -41,22 +44,39 @@ static const char *const migrations[] = {
     NULL,
 };
 
+/* Packs mean nothing without the database, so a new one must never take its place beside them. */
+static bool open_database(struct store *store, const char *folder, bool has_packs,
+                          struct error *error)
+{
+    struct database_schema schema = {"block store", migrations, .must_exist = has_packs};
+    AUTO_FREE char *path = text_new("%s/store.sqlite", folder);
+    if ((store->writer = database_open(path, &schema, error)) &&
+        (store->reader = database_open(path, &schema, error)))
+        return true;
+    return error->status == STATUS_NOT_FOUND &&
+           FAIL(error, STATUS_DISK,
+                "%s is missing or empty, and %s has data; restore the file, or move that folder "
+                "away to start as an empty server",
+                path, store->packs_path);
+}
+
 static bool open_parts(struct store *store, const char *folder, struct error *error)
 {
-    static const struct database_schema schema = {"block store", migrations};
-    AUTO_FREE char *path = text_new("%s/store.sqlite", folder);
-    if (!(store->writer = database_open(path, &schema, error)) ||
-        !(store->reader = database_open(path, &schema, error)) ||
-        !file_make_folders(store->packs_path, 0700, error))
+    AUTO_RANGESET packs = {0};
+    if (!file_make_folders(store->packs_path, 0700, error))
         return false;
     store->packs_fd = open(store->packs_path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (store->packs_fd < 0)
         return FAIL_ERRNO(error, STATUS_DISK, "cannot open %s", store->packs_path);
+    reserve_review(store);
+    if (!blocks_find_packs(store, &packs, error) ||
+        !open_database(store, folder, !rangeset_is_empty(&packs), error))
+        return false;
     database_begin(store->reader);
     store->used_bytes = DATABASE_RUN(store->reader, "SELECT sum(size) FROM blocks");
     store->retired = DATABASE_RUN(store->reader, "SELECT retired FROM state");
     store->marks_changed = true; /* a crash may have come before the versions were told */
-    return database_end(store->reader, error) && sweep_recover(store, error);
+    return database_end(store->reader, error) && sweep_recover(store, &packs, error);
 }
 
 struct store *store_open(const char *folder, const char *server, struct error *error)
@@ -84,11 +104,15 @@ void store_close(struct store *store)
     free(store);
 }
 
-static uint64_t room_bytes(const struct store *store)
+uint64_t store_disk_free_bytes(const struct store *store)
 {
     struct statvfs space;
-    uint64_t disk =
-        fstatvfs(store->packs_fd, &space) == 0 ? (uint64_t)space.f_bavail * space.f_frsize : 0;
+    return fstatvfs(store->packs_fd, &space) == 0 ? (uint64_t)space.f_bavail * space.f_frsize : 0;
+}
+
+static uint64_t room_bytes(const struct store *store)
+{
+    uint64_t disk = store_disk_free_bytes(store);
     uint64_t quota = store->quota_bytes ? store->quota_bytes : UINT64_MAX;
     uint64_t used = store->used_bytes;
     return MIN(disk - MIN(disk, SPARE_BYTES), quota - MIN(quota, used));

@@ -26,6 +26,8 @@ struct store {
 struct store *store_open(const char *folder, const char *server, struct error *error);
 void store_close(struct store *store);
 
+uint64_t store_disk_free_bytes(const struct store *store);
+
 /* What it would take in: nothing, once it is retired. */
 uint64_t store_free_bytes(const struct store *store);
 

@@ -1,13 +1,20 @@
 /*
  * Gives back the space of blocks that no version uses. A pack that may have some is scheduled; when
  * it is due, the unused blocks are forgotten and punched out, and an empty pack is removed.
+ *
+ * The database knows of a pack before it is made and until it is gone. So a pack that it does not
+ * know was left out by an older copy of the database, and is never touched.
  */
 #pragma once
 
+#include "common/base/rangeset.h"
 #include "serverd/store.h"
 
-/* At start: schedules packs that a crash left unindexed, and finds the highest pack number. */
-bool sweep_recover(struct store *store, struct error *error);
+/* When a pack is due while it is being written. */
+#define SWEEP_AT_RESTART ((uint64_t)INT64_MAX)
+
+/* At start, given the packs on disk: schedules those left unfinished, and finds the last number. */
+bool sweep_recover(struct store *store, const struct rangeset *packs, struct error *error);
 
 /*
  * Sweeps the packs that are due. An upload may be counting on any block that it was told of or
