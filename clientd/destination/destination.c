@@ -1,6 +1,7 @@
 #include "clientd/destination/destination.h"
 
 #include "clientd/destination/layout.h"
+#include "clientd/destination/mount.h"
 #include "clientd/destination/selection.h"
 #include "common/base/file.h"
 
@@ -54,8 +55,8 @@ static int open_staged(const struct layout *layout, const struct entry *entry)
 static bool complete_file(const struct layout *layout, const struct entry *entry, int fd)
 {
     return (layout->workspace.fresh || ftruncate(fd, (off_t)entry->size) == 0) &&
-           (fchmod(fd, entry->mode) == 0 || errno == EPERM || errno == EOPNOTSUPP) &&
-           futimens(fd, ENTRY_TIMES(entry)) == 0;
+           (fchmod(fd, entry->mode) == 0 || layout_lacks_metadata(errno)) &&
+           (futimens(fd, ENTRY_TIMES(entry)) == 0 || layout_lacks_metadata(errno));
 }
 
 /* Some file systems report a failed write only when the file is closed. */
@@ -150,10 +151,9 @@ static bool build_stage(struct layout *layout, struct error *error)
 }
 
 /* Finds the files that the destination has whole, which are then not wanted. */
-static void find_in_place(struct layout *layout, const struct tree *old,
+static void find_in_place(struct layout *layout, const struct tree *old, const bool *found,
                           const struct rangeset *good, struct rangeset *wanted)
 {
-    AUTO_FREE bool *found = tree_find_entries(old, layout->manifest);
     for (size_t i = 0; i < layout->manifest->entries.count; i++) {
         const struct entry *entry = &layout->manifest->entries.items[i];
         struct stat status;
@@ -165,6 +165,34 @@ static void find_in_place(struct layout *layout, const struct tree *old,
             rangeset_remove(wanted, entry_range(entry));
         }
     }
+}
+
+/* Nothing can be moved from the workspace onto a mount point, or below one. */
+static bool check_mounts(const struct layout *layout, const struct tree *old, const bool *found,
+                         struct error *error)
+{
+    const struct manifest *manifest = layout->manifest;
+    AUTO_FREE const struct entry **mounts =
+        NEW_ARRAY(const struct entry *, manifest->entries.count);
+    for (size_t i = 0; found[0] && i < manifest->entries.count; i++) {
+        const struct entry *entry = &manifest->entries.items[i];
+        const char *path = tree_path(old, entry);
+        if (layout->standings[i] != STANDING_STAGED)
+            continue;
+        mounts[i] = mounts[entry->parent];
+        if (!mounts[i] && found[i] &&
+            (entry->type == ENTRY_FOLDER
+                 ? mount_differs(old->folder_fd, path, AT_FDCWD, layout->workspace.path)
+                 : mount_covers(old->folder_fd, path)))
+            mounts[i] = entry;
+        if (mounts[i] && entry->type != ENTRY_FOLDER) {
+            AUTO_ARENA arena = {0};
+            return FAIL(error, STATUS_DISK,
+                        "%s is a mount point, and a destination must be on one file system",
+                        tree_full_path(&arena, old, mounts[i]));
+        }
+    }
+    return true;
 }
 
 /* Counts what each file lacks, and completes those that lack nothing. */
@@ -213,8 +241,9 @@ static bool find_wanted(struct destination *destination, struct rangeset *wanted
     AUTO_RANGESET in_stage = {0};
     if (!tree_survey(&old, manifest, wanted, &in_old, halt, error))
         return false;
-    find_in_place(layout, &old, &in_old, wanted);
-    if (!build_stage(layout, error) ||
+    AUTO_FREE bool *found = tree_find_entries(&old, manifest);
+    find_in_place(layout, &old, found, &in_old, wanted);
+    if (!check_mounts(layout, &old, found, error) || !build_stage(layout, error) ||
         (!layout->workspace.fresh &&
          !tree_survey(&layout->stage, manifest, wanted, &in_stage, halt, error)))
         return false;

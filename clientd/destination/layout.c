@@ -4,7 +4,9 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <stdio.h>
+#include <sys/statfs.h>
 #include <unistd.h>
 
 /* With more entries than this, one sync of the file system is cheaper than one for each. */
@@ -22,21 +24,66 @@ static bool is_ready(const struct layout *layout, size_t index)
     return layout->standings[index] != STANDING_SKIPPED && layout->blocks_left[index] == 0;
 }
 
-static bool sync_tree(const struct layout *layout, const struct tree *tree, struct error *error)
+/* On FUSE, syncfs hands the data to the file system's process, and does not have it synced. */
+static bool sync_file_system(int fd)
+{
+    struct statfs system;
+    errno = ENOSYS;
+    return (fstatfs(fd, &system) != 0 || system.f_type != FUSE_SUPER_MAGIC) && syncfs(fd) == 0;
+}
+
+/* Returns the entry that failed, or NULL. */
+static const struct entry *sync_entries(const struct layout *layout, const struct tree *tree)
 {
     const struct manifest *manifest = layout->manifest;
-    bool separately = manifest->entries.count <= SEPARATE_SYNC_LIMIT;
-    for (size_t i = 0; separately && i < manifest->entries.count; i++) {
+    int fd = layout->workspace.lock.fd;
+    if (manifest->entries.count > SEPARATE_SYNC_LIMIT) {
+        if (sync_file_system(fd))
+            return NULL;
+        if (!file_is_unsupported(errno))
+            return manifest->entries.items;
+    }
+    bool unreadable = false;
+    for (size_t i = 0; i < manifest->entries.count; i++) {
         const struct entry *entry = &manifest->entries.items[i];
         if (!is_ready(layout, i) || entry->type == ENTRY_LINK ||
             file_sync(tree->folder_fd, tree_path(tree, entry)) || errno == ENOENT)
             continue;
         if (errno != EACCES)
-            return layout_cannot_write(layout, entry, error);
-        separately = false;
+            return entry;
+        unreadable = true;
     }
-    return separately || syncfs(layout->workspace.lock_fd) == 0 ||
-           layout_cannot_write(layout, manifest->entries.items, error);
+    return !unreadable || syncfs(fd) == 0 || file_is_unsupported(errno) ? NULL
+                                                                        : manifest->entries.items;
+}
+
+static bool sync_tree(const struct layout *layout, const struct tree *tree, struct error *error)
+{
+    const struct entry *failed = sync_entries(layout, tree);
+    return !failed || layout_cannot_write(layout, failed, error);
+}
+
+/*
+ * Linux reports a failed sync once, and keeps the data that it could not write in its cache. The
+ * next run would find that by hashing, and take it to be on the disk.
+ */
+static bool sync_stage(const struct layout *layout, struct error *error)
+{
+    if (sync_tree(layout, &layout->stage, error))
+        return true;
+    ARRAY_EACH(entry, layout->manifest->entries) {
+        struct stat status;
+        AUTO_CLOSE int fd =
+            entry->type == ENTRY_FILE ? tree_open_file(&layout->stage, entry, &status) : -1;
+        if (fd >= 0)
+            posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+    }
+    return false;
+}
+
+bool layout_lacks_metadata(int cause)
+{
+    return cause == EPERM || file_is_unsupported(cause);
 }
 
 /* `kept` are the bits of the present mode that stay. */
@@ -51,11 +98,10 @@ static bool set_metadata(const struct tree *tree, const struct entry *entry, mod
     mode_t mode = entry->mode | (status.st_mode & kept);
     bool same_time = status.st_mtim.tv_sec == entry->modified.tv_sec &&
                      status.st_mtim.tv_nsec == entry->modified.tv_nsec;
-    bool ok = (same_time || utimensat(at, path, ENTRY_TIMES(entry), AT_SYMLINK_NOFOLLOW) == 0) &&
-              (entry->type == ENTRY_LINK || (status.st_mode & 07777) == mode ||
-               fchmodat(at, path, mode, 0) == 0);
-    /* Someone else's folder, such as a shared scratch space, keeps its own mode and time. */
-    return ok || (errno == EPERM && entry->type == ENTRY_FOLDER);
+    return (same_time || utimensat(at, path, ENTRY_TIMES(entry), AT_SYMLINK_NOFOLLOW) == 0 ||
+            layout_lacks_metadata(errno)) &&
+           (entry->type == ENTRY_LINK || (status.st_mode & 07777) == mode ||
+            fchmodat(at, path, mode, 0) == 0 || layout_lacks_metadata(errno));
 }
 
 /* All but the root. Backwards, so that a folder is closed only after all that is in it. */
@@ -119,10 +165,6 @@ static bool install_entry(const struct layout *layout, const struct tree *target
                     "%s/%s is a folder with files in it, and the dataset has none there; move it "
                     "away, and get again",
                     layout->path, entry->path);
-    if (errno == EXDEV)
-        return FAIL(error, STATUS_DISK,
-                    "%s/%s is on another file system than %s, and a destination must be on one",
-                    layout->path, entry->path, layout->path);
     return layout_cannot_write(layout, entry, error);
 }
 
@@ -141,13 +183,13 @@ static bool install_entries(struct layout *layout, const struct tree *target, st
         }
     }
     return finish_folders(layout, target, ok ? error : &later) &&
-           (!target->is_folder || sync_tree(layout, target, ok ? error : &later)) && ok;
+           sync_tree(layout, target, ok ? error : &later) && ok;
 }
 
 static bool install_each(struct layout *layout, struct error *error)
 {
     const struct entry *root = layout->manifest->entries.items;
-    if (!sync_tree(layout, &layout->stage, error))
+    if (!sync_stage(layout, error))
         return false;
     if (root->type == ENTRY_FOLDER && !claim_folder(AT_FDCWD, layout->path))
         return layout_cannot_write(layout, root, error);
@@ -160,8 +202,7 @@ static bool install_each(struct layout *layout, struct error *error)
 /* A new, complete tree takes its name in one step. */
 static bool install_whole(struct layout *layout, struct error *error)
 {
-    return finish_folders(layout, &layout->stage, error) &&
-           sync_tree(layout, &layout->stage, error) &&
+    return finish_folders(layout, &layout->stage, error) && sync_stage(layout, error) &&
            (rename(layout->stage.root, layout->path) == 0 ||
             layout_cannot_write(layout, layout->manifest->entries.items, error));
 }

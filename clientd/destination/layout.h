@@ -25,6 +25,12 @@ bool layout_install(struct layout *layout, struct error *error);
 /* For futimens and utimensat: sets the modification time alone. */
 #define ENTRY_TIMES(entry) ((struct timespec[]){{0, UTIME_OMIT}, (entry)->modified})
 
+/*
+ * Whether an errno says that a mode or time is not ours to set, which is no failure: the file
+ * system has none, or the entry is someone else's, as a shared scratch folder is.
+ */
+bool layout_lacks_metadata(int cause);
+
 /* Says, with errno, that an entry could not be written. Returns false. */
 bool layout_cannot_write(const struct layout *layout, const struct entry *entry,
                          struct error *error);

@@ -1,33 +1,32 @@
 #include "clientd/destination/workspace.h"
 
+#include "clientd/destination/mount.h"
 #include "common/base/digest.h"
 #include "common/base/file.h"
+#include "common/base/random.h"
 #include "common/base/text.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <limits.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #define FORMAT_LABEL "sheaf work folder, format "
 #define FORMAT 1
-#define QUOTE(number) #number
-#define FORMAT_LINE(number) FORMAT_LABEL QUOTE(number) "\n"
+#define FORMAT_LINE FORMAT_LABEL TEXT_OF(FORMAT) "\n"
 
 /* Files could not be made beside it, or renamed from there, or would get the wrong group there. */
 static bool belongs_inside(const char *destination, const char *parent)
 {
-    struct statx inner;
-    struct statx outer;
-    unsigned fields = STATX_TYPE | STATX_MODE | STATX_GID | STATX_MNT_ID;
-    if (statx(AT_FDCWD, destination, 0, fields, &inner) != 0 || !S_ISDIR(inner.stx_mode) ||
-        statx(AT_FDCWD, parent, 0, fields, &outer) != 0)
+    struct stat inner;
+    struct stat outer;
+    if (stat(destination, &inner) != 0 || !S_ISDIR(inner.st_mode) || stat(parent, &outer) != 0)
         return false;
-    bool same_group = outer.stx_mode & S_ISGID && inner.stx_gid == outer.stx_gid;
-    return inner.stx_mnt_id != outer.stx_mnt_id || inner.stx_dev_minor != outer.stx_dev_minor ||
-           access(parent, W_OK) != 0 || text_equal(parent, destination) ||
-           (inner.stx_mode & S_ISGID && !same_group);
+    bool same_group = outer.st_mode & S_ISGID && inner.st_gid == outer.st_gid;
+    return mount_differs(AT_FDCWD, destination, AT_FDCWD, parent) || access(parent, W_OK) != 0 ||
+           text_equal(parent, destination) || (inner.st_mode & S_ISGID && !same_group);
 }
 
 static const char *path_beside(const char *destination, struct arena *arena)
@@ -39,6 +38,22 @@ static const char *path_beside(const char *destination, struct arena *arena)
     return arena_format(arena, "%s/.%s" WORKSPACE_SUFFIX, path_parent(arena, destination), leaf);
 }
 
+/* A file server may show what we make as another user's. A folder beside `path` tells whose. */
+static bool is_ours(const char *path, uid_t owner)
+{
+    if (owner == geteuid())
+        return true;
+    AUTO_ARENA arena = {0};
+    const char *probe = arena_format(&arena, "%s/.%016" PRIx64 WORKSPACE_SUFFIX,
+                                     path_parent(&arena, path), random_unguessable());
+    if (mkdir(probe, 0700) != 0)
+        return false;
+    struct stat status;
+    bool same = lstat(probe, &status) == 0 && status.st_uid == owner;
+    rmdir(probe);
+    return same;
+}
+
 /* In a folder that others can write, someone could have put a link or their own folder there. */
 static bool make_folder(const char *path, struct error *error)
 {
@@ -47,7 +62,7 @@ static bool make_folder(const char *path, struct error *error)
         return true;
     if (errno != EEXIST || lstat(path, &status) != 0)
         return FAIL_ERRNO(error, STATUS_DISK, "cannot create %s", path);
-    return (S_ISDIR(status.st_mode) && status.st_uid == geteuid()) ||
+    return (S_ISDIR(status.st_mode) && is_ours(path, status.st_uid)) ||
            FAIL(error, STATUS_DISK, "%s is in the way, and is not our work folder; remove it",
                 path);
 }
@@ -64,7 +79,7 @@ static bool check_format(int fd, const char *path, struct error *error)
                         "Sheaf, or remove it",
                         path, format, FORMAT);
     }
-    return file_write_at(fd, FORMAT_LINE(FORMAT), strlen(FORMAT_LINE(FORMAT)), 0) ||
+    return file_write_at(fd, FORMAT_LINE, strlen(FORMAT_LINE), 0) ||
            FAIL_ERRNO(error, STATUS_DISK, "cannot write in %s", path);
 }
 
@@ -76,35 +91,39 @@ bool workspace_open(struct workspace *workspace, const char *destination, struct
         return FAIL_ERRNO(error, STATUS_DISK, "cannot write in %s", destination);
     const char *path = inside ? path_resolve(arena, destination, WORKSPACE_SUFFIX)
                               : path_beside(destination, arena);
-    const char *lock = path_resolve(arena, path, "lock");
-    if (!make_folder(path, error))
+    struct lock lock;
+    if (!make_folder(path, error) || !lock_take(&lock, path, destination, arena, error))
         return false;
-    AUTO_CLOSE int fd = open(lock, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
-    if (fd < 0)
-        return FAIL_ERRNO(error, STATUS_DISK, "cannot open %s", lock);
-    /* A lock with no name left was another run's until a moment ago. */
-    struct stat status;
-    if (!file_try_lock(fd) || fstat(fd, &status) != 0 || status.st_nlink == 0)
-        return FAIL(error, STATUS_OTHER, "another sheaf get is already writing to %s", destination);
-    if (!check_format(fd, path, error))
+    if (!check_format(lock.fd, path, error)) {
+        lock_release(&lock);
         return false;
-
+    }
     const char *stage = path_resolve(arena, path, "stage");
-    *workspace = (struct workspace){path, stage, fd, inside, lstat(stage, &status) != 0};
-    fd = -1;
+    struct stat status;
+    *workspace = (struct workspace){path, stage, lock, inside, lstat(stage, &status) != 0};
     return true;
+}
+
+/*
+ * Nothing is removed once the lock is let go, since the next run may be in the folder by then. The
+ * folder itself has to wait for that, because NFS keeps a file that is open.
+ */
+static bool remove_folder(struct workspace *workspace)
+{
+    bool ok = file_remove_tree(AT_FDCWD, workspace->stage) &&
+              file_empty_folder(AT_FDCWD, workspace->path, LOCK_NAME) &&
+              file_remove_tree(AT_FDCWD, workspace->lock.path);
+    lock_release(&workspace->lock);
+    return ok && (rmdir(workspace->path) == 0 || errno == ENOTEMPTY || errno == ENOENT);
 }
 
 bool workspace_close(struct workspace *workspace, bool remove, struct error *error)
 {
     if (!workspace->path)
         return true;
-    /* The lock is let go before it is removed, because NFS keeps a file that is open. */
-    bool ok = !remove || file_remove_tree(AT_FDCWD, workspace->stage);
-    file_close(&workspace->lock_fd);
-    ok = ok && (!remove || file_remove_tree(AT_FDCWD, workspace->path));
-    if (!ok)
-        error_set_errno(error, STATUS_DISK, "cannot remove %s", workspace->path);
+    bool ok = !remove || remove_folder(workspace) ||
+              FAIL_ERRNO(error, STATUS_DISK, "cannot remove %s", workspace->path);
+    lock_release(&workspace->lock);
     workspace->path = NULL;
     return ok;
 }

@@ -6,14 +6,14 @@
  */
 #pragma once
 
-#include "common/base/arena.h"
+#include "clientd/destination/lock.h"
 
 #define WORKSPACE_SUFFIX ".sheaf-work" /* its whole name, when it is inside */
 
 struct workspace {
     const char *path;
     const char *stage; /* mirrors the destination: a file, or a tree */
-    int lock_fd;
+    struct lock lock;
     bool inside; /* the destination, instead of beside it */
     bool fresh;  /* no earlier run left anything */
 };
