@@ -4,12 +4,17 @@
 
 #include <utlist.h>
 
-enum { SEVERAL_SENDERS = -1 };
+/* The blocks that one sender may have begun and not finished. An honest one has a few. */
+#define BEGUN_LIMIT_BYTES (32 * MIB)
+enum { BEGUN_LEAST = 4, BEGUN_MOST = 256 };
+
+enum { PARTIAL_RUN_LIMIT = 1024 }; /* the separate runs of bytes in one of them */
 
 /* A block that has partly arrived. There are about as many as there are streams. */
 struct partial {
     struct block block;
-    int64_t sender;
+    uint32_t sender; /* of its first bytes */
+    bool mixed;      /* another sender has added to them */
     struct rangeset arrived;
     struct partial *prev, *next;
     uint8_t data[];
@@ -51,15 +56,19 @@ static void partial_free(struct partial *partial)
     free(partial);
 }
 
+static void drop_partial(struct assembler *assembler, struct partial *partial)
+{
+    assembler->duplicate_bytes += rangeset_bytes(&partial->arrived);
+    DL_DELETE(assembler->partials, partial);
+    partial_free(partial);
+}
+
 static void drop_partials(struct assembler *assembler, struct range within)
 {
     struct partial *partial, *next;
     DL_FOREACH_SAFE(assembler->partials, partial, next) {
-        if (range_covers(within, partial->block.range)) {
-            assembler->duplicate_bytes += rangeset_bytes(&partial->arrived);
-            DL_DELETE(assembler->partials, partial);
-            partial_free(partial);
-        }
+        if (range_covers(within, partial->block.range))
+            drop_partial(assembler, partial);
     }
 }
 
@@ -155,13 +164,43 @@ static struct partial *gather(struct assembler *assembler, struct block block, u
         memcpy(partial->data + (gap.begin - block.range.begin), data + (gap.begin - part.begin),
                range_size(gap));
         rangeset_add(&partial->arrived, gap);
-        if (partial->sender != sender)
-            partial->sender = SEVERAL_SENDERS;
+        partial->mixed |= partial->sender != sender;
     }
     if (rangeset_bytes(&partial->arrived) < range_size(block.range))
         return NULL;
     DL_DELETE(assembler->partials, partial);
     return partial;
+}
+
+/* The oldest block that the sender has begun, if it has too many; or any that is in shreds. */
+static struct partial *find_excess(const struct assembler *assembler, uint32_t sender)
+{
+    size_t limit =
+        CLAMP(BEGUN_LIMIT_BYTES / assembler->manifest->block_size, BEGUN_LEAST, BEGUN_MOST);
+    size_t count = 0;
+    struct partial *oldest = NULL;
+    struct partial *partial;
+    DL_FOREACH(assembler->partials, partial) {
+        if (partial->arrived.ranges.count > PARTIAL_RUN_LIMIT)
+            return partial;
+        if (partial->sender == sender && count++ == 0)
+            oldest = partial;
+    }
+    return count > limit ? oldest : NULL;
+}
+
+/* The co-allocator has been told that the bytes arrived. A dispute has it send them again. */
+static void shed_excess(struct assembler *assembler, uint32_t sender)
+{
+    pthread_mutex_lock(&assembler->mutex);
+    struct partial *excess = find_excess(assembler, sender);
+    struct range block = excess ? excess->block.range : RANGE(0, 0);
+    bool is_news = rangeset_add(&assembler->disputed, block) > 0;
+    if (excess)
+        drop_partial(assembler, excess);
+    pthread_mutex_unlock(&assembler->mutex);
+    if (is_news)
+        assembler->on_verdict(assembler->context, VERDICT_DISPUTED, sender, block);
 }
 
 static bool take_part(struct assembler *assembler, struct block block, uint32_t sender,
@@ -170,9 +209,11 @@ static bool take_part(struct assembler *assembler, struct block block, uint32_t 
     if (range_covers(part, block.range))
         return judge(assembler, block, sender, true, data, error);
     struct partial *whole = gather(assembler, block, sender, part, data);
-    if (!whole)
+    if (!whole) {
+        shed_excess(assembler, sender);
         return true;
-    bool ok = judge(assembler, block, sender, whole->sender == sender, whole->data, error);
+    }
+    bool ok = judge(assembler, block, sender, !whole->mixed, whole->data, error);
     partial_free(whole);
     return ok;
 }

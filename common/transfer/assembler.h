@@ -3,7 +3,8 @@
  *
  * A whole block is verified where it lies. Parts are gathered in memory, the first copy of each
  * byte counting. If a block gathered from several senders fails, nobody can be blamed: it is
- * disputed, and until it is settled each sender's parts are gathered apart.
+ * disputed, and until it is settled each sender's parts are gathered apart. A sender that
+ * begins too many blocks has its oldest dropped and disputed too, so memory is bounded.
  */
 #pragma once
 

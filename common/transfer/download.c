@@ -2,6 +2,8 @@
 
 #include "common/base/clock.h"
 #include "common/base/random.h"
+#include "common/transfer/deputy.h"
+#include "common/transfer/headway.h"
 #include "common/transfer/liaison.h"
 
 #define TICK_US (100 * MILLISECOND_US)
@@ -12,10 +14,17 @@
 /* Outages shorter than this, such as an index that is still starting, are not worth a word. */
 #define QUIET_OUTAGE_US (3 * SECOND_US)
 
+/* How long another co-allocator has to take over, before the download steers itself. */
+#define DEPUTY_AFTER_US (300 * MILLISECOND_US)
+
+/* After a standstill this long, or half the time-out, orders are taken to have gone astray. */
+#define START_OVER_US (5 * SECOND_US)
+
 struct download {
     struct download_request request;
     struct network network;
     struct liaison *liaison;
+    struct deputy *deputy; /* only during an outage */
     struct intake intake;
     struct ledger ledger;
     struct timer *ticker;
@@ -25,12 +34,24 @@ struct download {
     bool want_sent; /* to the present co-allocator */
     uint64_t started_us;
     uint64_t receiving_since_us;
-    uint64_t progress_bytes;
+    struct headway headway;
     uint64_t idle_ticks;      /* not the clock, so that a pause of our own condemns no server */
-    uint64_t outage_since_us; /* 0 if there is none, NEVER_US once it is mentioned */
+    uint64_t outage_since_us; /* 0 if there is none */
+    bool outage_mentioned;
     uint64_t ended_us;
     struct error outcome;
 };
+
+static bool is_background(const struct download *download)
+{
+    return download->request.open.purpose == SHEAF__OPEN_TRANSFER__PURPOSE__BACKGROUND;
+}
+
+static void dismiss_deputy(struct download *download)
+{
+    deputy_free(download->deputy);
+    download->deputy = NULL;
+}
 
 static void end(struct download *download, const struct error *outcome)
 {
@@ -74,6 +95,8 @@ static void pass_on_news(void *context)
                               now_us);
         mention(download, news);
         ledger_note(&download->ledger, news, now_us);
+        if (download->deputy)
+            deputy_note(download->deputy, news);
         news->source = download->ledger.items[news->source].slot;
         if (news->source != NO_SLOT && (download->want_sent || range_is_empty(news->range)))
             list.items[kept++] = *news;
@@ -140,6 +163,8 @@ static void on_plan(void *context, const struct record *record, struct holder_li
         return;
     download->want_sent &= !opened;
     download->outage_since_us = 0;
+    download->outage_mentioned = false;
+    dismiss_deputy(download);
     ledger_set_holders(&download->ledger, holders, &download->intake);
     advance(download);
 }
@@ -149,10 +174,19 @@ static void on_outage(void *context, const struct error *cause)
     struct download *download = context;
     if (!download->outage_since_us)
         download->outage_since_us = clock_now_us();
-    if (download->outage_since_us < clock_now_us() - QUIET_OUTAGE_US) {
-        warn(download, "waiting for ", cause->text);
-        download->outage_since_us = NEVER_US;
+    if (!download->outage_mentioned &&
+        clock_now_us() - download->outage_since_us > QUIET_OUTAGE_US) {
+        warn(download, download->deputy ? "going on without " : "waiting for ", cause->text);
+        download->outage_mentioned = true;
     }
+}
+
+static void appoint_deputy_if_due(struct download *download)
+{
+    if (!download->deputy && download->receiving_since_us && download->outage_since_us &&
+        clock_now_us() - download->outage_since_us >= DEPUTY_AFTER_US)
+        download->deputy = deputy_new(&download->network, &download->intake, &download->ledger,
+                                      is_background(download));
 }
 
 static void on_warning(void *context, const char *text)
@@ -179,8 +213,16 @@ static void judge_standstill(struct download *download, const struct download_st
         !liaison_may_widen(download->liaison))
         end(download, &error);
     const struct error *outage = liaison_outage(download->liaison);
-    if (download->idle_ticks * TICK_US >= download->request.timeout_us)
-        end(download, outage ? outage : &error);
+    uint64_t timeout_us = download->request.timeout_us;
+    uint64_t start_over_ticks = CLAMP(timeout_us / 2, TICK_US, START_OVER_US) / TICK_US;
+    if (download->idle_ticks * TICK_US >= timeout_us) {
+        if (outage && receiving)
+            error_prefix(&error, "%s, and without it", outage->text);
+        end(download, outage && !receiving ? outage : &error);
+    } else if (download->idle_ticks % start_over_ticks == 0 && receiving && !outage &&
+               !is_background(download) && ledger_can_supply(&download->ledger, &missing)) {
+        liaison_start_over(download->liaison);
+    }
 }
 
 static void on_tick(void *context)
@@ -193,15 +235,13 @@ static void on_tick(void *context)
         end(download, &error);
     if (observer->on_progress)
         observer->on_progress(observer->context, &status);
+    appoint_deputy_if_due(download);
 
-    uint64_t bytes =
-        download->intake.manifest_bytes + status.fetched_bytes + status.totals.written_bytes;
-    bool idle = bytes == download->progress_bytes && status.phase != DOWNLOAD_PREPARING &&
-                download->intake.throttled_lanes == 0;
+    bool idle = !headway_update(&download->headway, &download->intake, &download->ledger) &&
+                status.phase != DOWNLOAD_PREPARING && download->intake.throttled_lanes == 0;
     download->idle_ticks = idle ? download->idle_ticks + 1 : 0;
     if (idle)
         judge_standstill(download, &status);
-    download->progress_bytes = bytes;
 }
 
 struct download *download_new(const struct download_request *request)
@@ -238,6 +278,7 @@ bool download_run(struct download *download, struct error *error)
     timer_every(download->ticker, TICK_US);
     loop_run(loop);
 
+    dismiss_deputy(download);
     liaison_hang_up(download->liaison);
     intake_stop(&download->intake);
     loop_drain(loop);

@@ -60,6 +60,29 @@ uint64_t ledger_fetched_bytes(const struct ledger *ledger)
     return bytes;
 }
 
+struct rangeset ledger_usable(const struct supplier *supplier, const struct rangeset *wanted)
+{
+    struct rangeset usable = holding_offer(&supplier->holder.holding);
+    rangeset_intersect(&usable, wanted);
+    rangeset_remove_all(&usable, &supplier->bad);
+    return usable;
+}
+
+static bool is_useful(const struct supplier *supplier, const struct rangeset *missing)
+{
+    AUTO_RANGESET usable = ledger_usable(supplier, missing);
+    return !rangeset_is_empty(&usable);
+}
+
+bool ledger_can_supply(const struct ledger *ledger, const struct rangeset *missing)
+{
+    ARRAY_EACH(supplier, *ledger) {
+        if (!supplier->lost && is_useful(supplier, missing))
+            return true;
+    }
+    return false;
+}
+
 struct findings {
     bool hope;
     struct error refusal; /* a fault that will not pass */
@@ -79,11 +102,7 @@ static void examine(const struct supplier *supplier, const struct rangeset *miss
         rangeset_add_all(&findings->spoiled, &spoiled);
         if (!rangeset_is_empty(&spoiled))
             words_append(&findings->arena, &findings->spoilers, supplier->holder.endpoint.name);
-
-        AUTO_RANGESET useful = rangeset_slice(&supplier->holder.holding.ranges, RANGE_ALL);
-        rangeset_intersect(&useful, missing);
-        rangeset_remove_all(&useful, &spoiled);
-        if (rangeset_is_empty(&useful))
+        if (!is_useful(supplier, missing))
             return;
     }
     struct error cause;
@@ -111,6 +130,9 @@ bool ledger_explain(const struct ledger *ledger, const struct rangeset *missing,
     else if (hopeless)
         error_set(error, STATUS_CORRUPT, "the only copies of %s are corrupt, on %s", what,
                   words_join(&findings.arena, findings.spoilers, ", "));
+    else if (missing && !findings.outage.status && ledger_can_supply(ledger, missing))
+        error_set(error, STATUS_UNAVAILABLE, "%s has not come, though its servers are connected",
+                  what);
     else
         error_set(error, STATUS_UNAVAILABLE, "%s has no live source%s%s", what,
                   findings.outage.status ? ": " : "", findings.outage.text);

@@ -36,6 +36,12 @@ void ledger_note(struct ledger *ledger, const struct news *news, uint64_t now_us
 
 uint64_t ledger_fetched_bytes(const struct ledger *ledger);
 
+/* The part of `wanted` that a server holds and has not been found to have wrong. Caller clears. */
+struct rangeset ledger_usable(const struct supplier *supplier, const struct rangeset *wanted);
+
+/* Whether some server that is not lost could be sending a part of `missing`. */
+bool ledger_can_supply(const struct ledger *ledger, const struct rangeset *missing);
+
 /*
  * Says why `missing` has not come; NULL means the manifest. Returns true if waiting cannot help,
  * because every server that has it is corrupt or will not deal with us.

@@ -113,6 +113,12 @@ void liaison_free(struct liaison *liaison)
     free(liaison);
 }
 
+void liaison_start_over(struct liaison *liaison)
+{
+    link_fail(uplink_link(liaison->uplink),
+              &(struct error){STATUS_UNAVAILABLE, "no server sent what it ordered"});
+}
+
 const struct error *liaison_outage(const struct liaison *liaison)
 {
     return liaison->is_open ? NULL : &liaison->outage;

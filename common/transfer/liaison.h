@@ -30,6 +30,9 @@ struct liaison *liaison_new(const struct network *network, const struct endpoint
 void liaison_hang_up(struct liaison *liaison);
 void liaison_free(struct liaison *liaison);
 
+/* Gives up an open transfer's co-allocator, as if it had failed. It may be the next one too. */
+void liaison_start_over(struct liaison *liaison);
+
 /* NULL while a transfer is open; otherwise why none is. */
 const struct error *liaison_outage(const struct liaison *liaison);
 

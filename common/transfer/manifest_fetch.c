@@ -18,6 +18,7 @@ struct manifest_fetch {
     struct rangeset absent;
     ProtobufCBinaryData *early; /* pages that came before their turn */
     uint64_t next_page;
+    uint64_t received_bytes;
     struct manifest *manifest; /* NULL once it is handed over */
     struct error spoiled;
 };
@@ -125,7 +126,9 @@ enum fetch_result manifest_fetch_run(struct manifest_fetch *fetch, struct stream
         if (!batch)
             return FETCH_BROKEN;
 
-        *received_bytes += protobuf_c_message_get_packed_size(&batch->base);
+        fetch->received_bytes += protobuf_c_message_get_packed_size(&batch->base);
+        if (*received_bytes < fetch->received_bytes)
+            *received_bytes = fetch->received_bytes;
         file_pages(fetch, pages.begin, batch);
         quick_us = MIN(quick_us, took_us); /* about one round trip */
         if (took_us < MAX(BATCH_US, 2 * quick_us))

@@ -19,6 +19,7 @@ enum fetch_result {
     FETCH_SPOILED,   /* some server sent wrong pages; this fetch cannot succeed */
 };
 
+/* Raises `received_bytes` to what this fetch has had, so that failed tries do not add up. */
 enum fetch_result manifest_fetch_run(struct manifest_fetch *fetch, struct stream *stream,
                                      _Atomic uint64_t *received_bytes, struct manifest **manifest,
                                      struct error *error);
