@@ -8,27 +8,24 @@
 #include "serverd/server.h"
 #include "serverd/shelf.h"
 #include "serverd/sweep.h"
+#include "serverd/upkeep/leftovers.h"
 
 #define ROUND_US (500 * MILLISECOND_US)
 
-/*
- * Announcing a pending version is how we learn that another server has committed it. One that is
- * still pending after that, and is older than `before_us`, was never published.
- */
-static bool settle_pending(struct server *server, uint64_t before_us, bool drop,
-                           struct error *error)
+static bool each_pending(struct server *server, uint64_t before_us,
+                         void (*act)(struct server *, const struct digest *), struct error *error)
 {
-    struct key_list keys = {0};
+    AUTO_KEYS keys = {0};
     bool ok = versions_list_pending(server->store, before_us, &keys, error);
-    for (size_t i = 0; ok && i < keys.count; i++) {
-        const struct digest *key = &keys.items[i];
-        if (drop)
-            ok = registrar_announce(server->registrar, key, error) &&
-                 custody_drop_pending(server->store, key, error);
-        registrar_notify(server->registrar, key);
-    }
-    free(keys.items);
+    ARRAY_EACH(key, keys)
+        act(server, key);
     return ok;
+}
+
+/* This is how we learn that another server has committed the version. */
+static void announce(struct server *server, const struct digest *key)
+{
+    registrar_notify(server->registrar, key);
 }
 
 static bool drop_removed(struct server *server, struct error *error)
@@ -53,8 +50,8 @@ static bool tidy(struct server *server, struct error *error)
     if (!sweep_run(server->store, oldest_upload_us, error) || !dropped)
         return false;
     return !registrar_is_registered(server->registrar, error) ||
-           (settle_pending(server, now_us - ROUND_US, false, error) &&
-            settle_pending(server, expired_us, true, error));
+           (each_pending(server, now_us - ROUND_US, announce, error) &&
+            each_pending(server, expired_us, leftovers_nominate, error));
 }
 
 void janitor_run(void *context)
