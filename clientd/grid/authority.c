@@ -11,7 +11,6 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-#define DAY_US (MINUTE_US * 60 * 24)
 #define MEMBER_LIFETIME_US (DAY_US * 365 * 3)
 #define AUTHORITY_LIFETIME_US (DAY_US * 365 * 30)
 

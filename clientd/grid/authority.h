@@ -6,6 +6,9 @@
 #pragma once
 
 #include "clientd/grid/signing.h"
+#include "common/base/clock.h"
+
+#define DAY_US (MINUTE_US * 60 * 24)
 
 /* No host or user can have this name. */
 #define AUTHORITY_NAME "ca"

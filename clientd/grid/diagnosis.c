@@ -7,7 +7,6 @@
 
 #include <math.h>
 
-#define DAY_US (MINUTE_US * 60 * 24)
 #define EXPIRY_NOTICE_US (30 * DAY_US)
 #define SKEW_NOTICE_SECONDS 60
 #define DISK_NOTICE_BYTES (16 * MIB)

@@ -13,7 +13,10 @@
 /* Those who have shown a certificate, the roll limits. Strangers get an eighth of the descriptors.
  */
 enum { HANDSHAKE_LIMIT = 1024, DESCRIPTORS_PER_HANDSHAKE = 8 };
-enum { LEAVER_LIMIT = 32, ACCEPTS_PER_TURN = 32, LOGGED_REFUSALS_PER_MINUTE = 30 };
+enum { LEAVER_LIMIT = 32, LOGGED_REFUSALS_PER_MINUTE = 30 };
+
+/* A handshake takes milliseconds. In a rush, newcomers wait, and open links are still served. */
+enum { ACCEPTS_PER_TURN = 2 };
 #define REST_US (100 * MILLISECOND_US)
 
 /*
@@ -117,9 +120,7 @@ static void make_room(struct listener *listener)
 static void on_readable(int listening_fd, short what, void *context)
 {
     struct listener *listener = context;
-    /* So few that a newcomer has some turns for its handshake before it is the oldest. */
-    size_t most = MIN(ACCEPTS_PER_TURN, howmany(listener->handshake_limit, 8));
-    for (size_t i = 0; i < most; i++) {
+    for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
         struct address from;
         int fd = tcp_accept(listening_fd, &from);
         if (fd < 0 && errno != EAGAIN && errno != ECONNABORTED) {
@@ -130,6 +131,11 @@ static void on_readable(int listening_fd, short what, void *context)
         if (fd < 0)
             return;
         listener->counts.accepted++;
+        /* Shaking hands with those who tired of waiting would make the next ones give up too. */
+        if (tcp_has_hung_up(fd)) {
+            file_close(&fd);
+            continue;
+        }
         make_room(listener);
         struct link_doorman doorman = {on_gone, see_off, listener};
         ARRAY_PUSH(listener->links, link_accept(listener->network, fd, &from, listener->handlers,

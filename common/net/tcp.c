@@ -166,6 +166,11 @@ int tcp_accept(int listener, struct address *peer)
     return fd;
 }
 
+bool tcp_has_hung_up(int fd)
+{
+    return poll(&(struct pollfd){.fd = fd, .events = POLLRDHUP}, 1, 0) > 0;
+}
+
 size_t tcp_descriptor_limit(void)
 {
     struct rlimit descriptors;

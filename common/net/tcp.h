@@ -19,6 +19,8 @@ int tcp_listen(const struct address *address, struct error *error);
 /* Leaves the cause in errno when it returns -1. */
 int tcp_accept(int listener, struct address *peer);
 
+bool tcp_has_hung_up(int fd);
+
 /* How many descriptors this process may have open. */
 size_t tcp_descriptor_limit(void);
 
