@@ -1,4 +1,5 @@
 /* sheaf-coallocd: the co-allocator. */
+#include "coallocd/crowd.h"
 #include "coallocd/forecasts.h"
 #include "coallocd/monitoring.h"
 #include "coallocd/session.h"
@@ -67,6 +68,8 @@ static void *coallocator_start(const struct service *service, struct error *erro
     struct coallocator *coallocator = NEW(struct coallocator);
     coallocator->forecasts = forecasts;
     coallocator->service = service;
+    coallocator->crowd = crowd_new();
+    crowd_set_limit(coallocator->crowd, service->config->self->coallocd.crowd);
     coallocator->fleet = fleet_new(&service->network, sessions_contact_changed, coallocator);
     struct endpoint_list indexes = endpoint_list_of(service->config, DAEMON_RLSD);
     coallocator->index = uplink_new(&service->network, &indexes, &index_handlers, coallocator);
@@ -79,6 +82,7 @@ static void coallocator_reload(void *daemon)
     struct coallocator *coallocator = daemon;
     struct endpoint_list indexes = endpoint_list_of(coallocator->service->config, DAEMON_RLSD);
     uplink_set_endpoints(coallocator->index, &indexes);
+    crowd_set_limit(coallocator->crowd, coallocator->service->config->self->coallocd.crowd);
     free(indexes.items);
 }
 
@@ -87,6 +91,7 @@ static void coallocator_free(void *daemon)
     struct coallocator *coallocator = daemon;
     uplink_free(coallocator->index);
     fleet_free(coallocator->fleet);
+    crowd_free(coallocator->crowd);
     forecasts_close(coallocator->forecasts);
     free(coallocator);
 }

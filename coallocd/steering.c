@@ -26,6 +26,7 @@ struct steering {
     struct digest key;
     struct scheduler *scheduler;
     ARRAY(struct slot) slots;
+    struct holder_list reserves; /* too crowded to have a slot yet */
     uint64_t wanted_end;
     size_t piece_count;
     bool started;
@@ -86,6 +87,20 @@ static void measure_servers(struct steering *steering)
     }
 }
 
+static bool call_up_reserves(struct steering *steering);
+
+static void widen_if_able(struct steering *steering)
+{
+    if (call_up_reserves(steering))
+        steering->terms.on_new_slots(steering->terms.context);
+}
+
+static void note_setback(struct steering *steering)
+{
+    widen_if_able(steering);
+    steering->terms.on_setback(steering->terms.context);
+}
+
 static void decide(void *context)
 {
     struct steering *steering = context;
@@ -93,6 +108,7 @@ static void decide(void *context)
     if (!steering->started)
         return;
     if (now_us - steering->measured_at_us > MEASURE_US) {
+        widen_if_able(steering);
         measure_servers(steering);
         steering->measured_at_us = now_us;
     }
@@ -146,17 +162,28 @@ static void learn_rates(const struct steering *steering)
     }
 }
 
-bool steering_falls_short(const struct steering *steering)
+/* Returns how many servers are up, and fills `uncovered` with what none of them has. */
+static size_t find_uncovered(const struct steering *steering, struct rangeset *uncovered)
 {
     const struct board *board = scheduler_board(steering->scheduler);
-    AUTO_RANGESET uncovered = rangeset_slice(&board->missing, RANGE_ALL);
-    bool any_up = false;
+    size_t up_count = 0;
+    if (steering->started)
+        rangeset_add_all(uncovered, &board->missing);
+    else
+        rangeset_add(uncovered, RANGE(0, steering->terms.record->bytes));
     ARRAY_EACH(server, board->servers) {
-        any_up |= server->up;
+        up_count += server->up;
         if (server->up)
-            rangeset_remove_all(&uncovered, &server->held);
+            rangeset_remove_all(uncovered, &server->held);
     }
-    return !any_up || !rangeset_is_empty(&uncovered);
+    return up_count;
+}
+
+bool steering_falls_short(const struct steering *steering)
+{
+    AUTO_RANGESET uncovered = {0};
+    return find_uncovered(steering, &uncovered) == 0 ||
+           (steering->started && !rangeset_is_empty(&uncovered));
 }
 
 void steering_free(struct steering *steering)
@@ -169,10 +196,13 @@ void steering_free(struct steering *steering)
     ARRAY_EACH(slot, steering->slots) {
         if (slot->has_orders)
             send_to(slot, &farewell.base);
+        if (!steering->terms.background)
+            crowd_leave(steering->terms.crowd, &slot->holder.endpoint);
         fleet_give_back(slot->contact);
         holding_clear(&slot->holder.holding);
     }
     free(steering->slots.items);
+    holder_list_clear(&steering->reserves);
     timer_free(steering->timer);
     scheduler_free(steering->scheduler);
     free(steering);
@@ -203,37 +233,86 @@ static bool update_slot(struct steering *steering, struct slot *slot, const stru
     return true;
 }
 
+static void add_slot(struct steering *steering, const struct holder *holder)
+{
+    const struct steering_terms *terms = &steering->terms;
+    const struct endpoint *server = &holder->endpoint;
+    if (!terms->background)
+        crowd_enter(terms->crowd, server);
+    ARRAY_PUSH(steering->slots, (struct slot){{*server}, fleet_take(terms->fleet, server)});
+    uint32_t slot = scheduler_add_server(steering->scheduler);
+    scheduler_set_forecast(steering->scheduler, slot,
+                           forecasts_get(terms->forecasts, terms->site, server->name));
+    update_slot(steering, &steering->slots.items[slot], holder);
+}
+
+static struct holder *choose_reserve(const struct steering *steering)
+{
+    if (steering->reserves.count == 0)
+        return NULL;
+    AUTO_RANGESET uncovered = {0};
+    size_t up_count = find_uncovered(steering, &uncovered);
+    return crowd_choose(steering->terms.crowd, &steering->reserves, up_count, &uncovered);
+}
+
+/* Returns whether any got a slot. */
+static bool call_up_reserves(struct steering *steering)
+{
+    struct holder_list *reserves = &steering->reserves;
+    size_t count = reserves->count;
+    for (struct holder *chosen; (chosen = choose_reserve(steering));) {
+        add_slot(steering, chosen);
+        holding_clear(&chosen->holding);
+        *chosen = reserves->items[--reserves->count];
+    }
+    return reserves->count < count;
+}
+
+/* Other strategies are there to be compared, so they always get every server. */
+static void take_new_holder(struct steering *steering, const struct holder *holder)
+{
+    const struct steering_terms *terms = &steering->terms;
+    if (terms->background || !terms->strategy->avoids_crowds ||
+        !crowd_is_thick(terms->crowd, &holder->endpoint)) {
+        add_slot(steering, holder);
+        return;
+    }
+    struct holder reserve = *holder;
+    reserve.holding = (struct holding){rangeset_slice(&holder->holding.ranges, RANGE_ALL),
+                                       rangeset_slice(&holder->holding.damaged, RANGE_ALL)};
+    ARRAY_PUSH(steering->reserves, reserve);
+}
+
 /* A server that moves to another address is a new holder, and the old one holds nothing. */
 bool steering_set_holders(struct steering *steering, const struct holder_list *holders)
 {
     size_t known_count = steering->slots.count;
-    AUTO_FREE bool *listed = NEW_ARRAY(bool, known_count + holders->count);
+    AUTO_FREE bool *listed = NEW_ARRAY(bool, known_count + 1);
     bool changed = false;
+    holder_list_clear(&steering->reserves);
     ARRAY_EACH(holder, *holders) {
         size_t at = 0;
-        while (at < steering->slots.count &&
+        while (at < known_count &&
                !endpoint_equal(&steering->slots.items[at].holder.endpoint, &holder->endpoint))
             at++;
-        if (at == steering->slots.count) {
-            struct contact *contact = fleet_take(steering->terms.fleet, &holder->endpoint);
-            ARRAY_PUSH(steering->slots, (struct slot){{holder->endpoint}, contact});
-            scheduler_set_forecast(steering->scheduler, scheduler_add_server(steering->scheduler),
-                                   forecasts_get(steering->terms.forecasts, steering->terms.site,
-                                                 holder->endpoint.name));
-        }
-        changed |= update_slot(steering, &steering->slots.items[at], holder);
+        if (at == known_count)
+            take_new_holder(steering, holder);
+        else
+            changed |= update_slot(steering, &steering->slots.items[at], holder);
         listed[at] = true;
     }
     for (size_t i = 0; i < known_count; i++) {
         if (!listed[i])
             changed |= update_slot(steering, &steering->slots.items[i], &(struct holder){0});
     }
+    call_up_reserves(steering);
     decide(steering);
     return changed || steering->slots.count > known_count;
 }
 
 void steering_describe(const struct steering *steering, Sheaf__Plan *plan, struct arena *arena)
 {
+    plan->may_widen |= steering->reserves.count > 0;
     MESSAGE_RESERVE(arena, plan, holders, steering->slots.count);
     ARRAY_EACH(slot, steering->slots)
         MESSAGE_ADD(plan, holders, holder_to_wire(arena, &slot->holder));
@@ -255,7 +334,8 @@ void steering_contact_changed(struct steering *steering, const struct contact *c
         if (slot->contact == contact) {
             update_reachable(steering, slot);
             decide(steering);
-            steering->terms.on_setback(steering->terms.context);
+            note_setback(steering);
+            return;
         }
     }
 }
@@ -276,7 +356,7 @@ bool steering_want(struct steering *steering, const Sheaf__Want *want, struct er
     steering->started = want->last;
     decide(steering);
     if (want->last)
-        steering->terms.on_setback(steering->terms.context);
+        note_setback(steering);
     return true;
 }
 
@@ -338,6 +418,6 @@ bool steering_report(struct steering *steering, const Sheaf__Report *report, str
     }
     decide(steering);
     if (setback)
-        steering->terms.on_setback(steering->terms.context);
+        note_setback(steering);
     return true;
 }

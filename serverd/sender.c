@@ -4,6 +4,7 @@
 #include "common/base/file.h"
 #include "common/base/log.h"
 #include "common/net/tcp.h"
+#include "common/transfer/chunking.h"
 #include "proto/transfer.pb-c.h"
 #include "serverd/blocks.h"
 #include "serverd/dispatch.h"
@@ -11,17 +12,8 @@
 #include "serverd/in_place.h"
 #include "serverd/server.h"
 
-#include <math.h>
 #include <poll.h>
 #include <sys/eventfd.h>
-
-/*
- * A chunk cannot be revoked once begun, and the client reports progress chunk by chunk. So it is
- * about 5 ms of sending: an eighth of what was sent in the last 40 ms.
- */
-#define RECENT_SECONDS 0.04
-#define CHUNKS_PER_RECENT 8
-#define CHUNK_LEAST_BYTES (16 * KIB)
 
 #define READER_PATIENCE_US (2 * MINUTE_US)
 enum { HELD_BACK_MS = 25 };
@@ -37,9 +29,7 @@ struct sender {
     struct block_reader reader;
     struct file_reader files;
     uint8_t *buffer;
-    uint64_t chunk_bytes;
-    double recent_bytes;
-    uint64_t recent_at_us;
+    struct chunking chunking;
 };
 
 static int socket_of(const struct sender *sender)
@@ -47,20 +37,12 @@ static int socket_of(const struct sender *sender)
     return wire_socket(stream_wire(sender->stream));
 }
 
-static void resize_chunks(struct sender *sender, uint64_t sent_bytes)
+static void note_sent(struct sender *sender, const struct turn *turn)
 {
-    uint64_t now_us = clock_now_us();
-    sender->recent_bytes *= exp(-clock_seconds(now_us - sender->recent_at_us) / RECENT_SECONDS);
-    sender->recent_bytes += (double)sent_bytes;
-    sender->recent_at_us = now_us;
-
-    uint64_t bytes = CHUNK_LEAST_BYTES;
-    while (bytes < CHUNK_MOST_BYTES &&
-           (double)(2 * bytes * CHUNKS_PER_RECENT) <= sender->recent_bytes)
-        bytes *= 2;
-    if (bytes != sender->chunk_bytes)
-        tcp_limit_unsent(socket_of(sender), 2 * bytes);
-    sender->chunk_bytes = bytes;
+    uint64_t unsent_bytes = sender->chunking.unsent_bytes;
+    chunking_note(&sender->chunking, range_size(turn->range), turn->left_bytes, clock_now_us());
+    if (sender->chunking.unsent_bytes != unsent_bytes)
+        tcp_limit_unsent(socket_of(sender), sender->chunking.unsent_bytes);
 }
 
 static bool send_range(struct sender *sender, struct range range, struct error *error);
@@ -123,17 +105,18 @@ static void serve_queue(struct sender *sender, int bell_fd, struct error *error)
     const struct manifest *manifest = sender->version->manifest;
     const struct identity *client = wire_peer(stream_wire(sender->stream));
     struct queue *queue = dispatch_join(dispatch, sender->transfer, &client->fingerprint, bell_fd);
-    resize_chunks(sender, 0);
+    sender->chunking = CHUNKING_INIT;
+    tcp_limit_unsent(socket_of(sender), sender->chunking.unsent_bytes);
     struct turn turn = {0};
     for (bool ok = true; ok;) {
-        dispatch_take(dispatch, queue, manifest, sender->chunk_bytes, &turn);
+        dispatch_take(dispatch, queue, manifest, sender->chunking.chunk_bytes, &turn);
         struct range range = turn.range;
         if (range_is_empty(range))
             ok = await_work(sender, bell_fd, turn.held_back ? HELD_BACK_MS : -1, error);
         else if (range.end > manifest->bytes)
             ok = FAIL(error, STATUS_OTHER, "an order lies outside the data");
         else if ((ok = send_range(sender, range, error)))
-            resize_chunks(sender, range_size(range));
+            note_sent(sender, &turn);
     }
     dispatch_end_turn(dispatch, &turn);
     dispatch_leave(dispatch, queue, bell_fd);

@@ -19,6 +19,9 @@ struct strategy {
 
     bool needs_cross_storage;
 
+    /* Whether it makes do with a few servers while they are all crowded. */
+    bool avoids_crowds;
+
     /* Any function may be NULL. They get the state that `start` returns, or else the board. */
     void *(*start)(struct board *board);
     void (*stop)(void *state);

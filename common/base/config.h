@@ -80,6 +80,7 @@ struct member {
         double bandwidth_weight;
         double cpu_weight;
         double disk_weight;
+        uint64_t crowd;
     } coallocd;
     struct {
         uint64_t rate_limit;

@@ -85,6 +85,9 @@ const struct setting config_host_keys[] = {
      "How much its idle CPU counts", .fallback = "0.1", .least = "0", .most = "1"},
     {"coallocd.disk-weight", SETTING_NUMBER, MEMBER(coallocd.disk_weight),
      "How much its idle disk counts", .fallback = "0.1", .least = "0", .most = "1"},
+    {"coallocd.crowd", SETTING_COUNT, MEMBER(coallocd.crowd),
+     "With this many downloads on each server, new ones use fewer servers; 0 is never",
+     .fallback = "16", .most = "1000000"},
 
     DAEMON_KEYS("serverd", DAEMON_SERVERD),
     {"serverd.rate-limit", SETTING_RATE, MEMBER(serverd.rate_limit),

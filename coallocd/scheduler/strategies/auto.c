@@ -281,6 +281,7 @@ static void stop(void *state)
 const struct strategy strategy_auto = {
     .name = "auto",
     .revokes_duplicates = true,
+    .avoids_crowds = true,
     .start = start,
     .stop = stop,
     .replan = replan,

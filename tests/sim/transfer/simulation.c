@@ -1,17 +1,11 @@
 #include "tests/sim/transfer/simulation.h"
 
 #include "common/base/clock.h"
+#include "common/transfer/chunking.h"
 #include "tests/sim/transfer/agenda.h"
 #include "tests/sim/transfer/receiver.h"
 
 #include <math.h>
-
-/* As in the real sender, a chunk is an eighth of what was sent lately, and two may lie unsent. */
-#define RECENT_SECONDS 0.04
-#define CHUNKS_PER_RECENT 8
-#define CHUNK_LEAST_BYTES (16 * KIB)
-#define CHUNK_MOST_BYTES MIB
-#define UNSENT_CHUNKS 2
 
 #define REPORT_DELAY_US 200
 #define STANDSTILL_US (3 * MINUTE_US)
@@ -25,9 +19,7 @@ struct sender {
     double sent_at_us;        /* when that one will have left */
     uint64_t sent_serial;     /* of that happening; 0 while the link is idle */
     uint64_t arrives_us;      /* of the last chunk to leave, which no later one overtakes */
-    uint64_t chunk_bytes;
-    double recent_bytes;
-    uint64_t recent_at_us;
+    struct chunking chunking;
     uint64_t last_arrival_us;
 };
 
@@ -62,20 +54,12 @@ static uint64_t one_way_us(const struct world *world, uint32_t slot)
 static void take_chunk(struct world *world, struct sender *sender)
 {
     uint64_t block_size = world->scenario->terms.block_size;
-    struct range chunk = range_head(sender->queue.items[0], sender->chunk_bytes);
+    struct range chunk = range_head(sender->queue.items[0], sender->chunking.chunk_bytes);
     if (chunk.end / block_size * block_size > chunk.begin)
         chunk.end = chunk.end / block_size * block_size;
     range_list_remove(&sender->queue, chunk);
     range_list_splice(&sender->unsent, sender->unsent.count, 0, &chunk, 1);
-
-    sender->recent_bytes *=
-        exp(-clock_seconds(world->now_us - sender->recent_at_us) / RECENT_SECONDS);
-    sender->recent_bytes += (double)range_size(chunk);
-    sender->recent_at_us = world->now_us;
-    sender->chunk_bytes = CHUNK_LEAST_BYTES;
-    while (sender->chunk_bytes < CHUNK_MOST_BYTES &&
-           (double)(2 * sender->chunk_bytes * CHUNKS_PER_RECENT) <= sender->recent_bytes)
-        sender->chunk_bytes *= 2;
+    chunking_note(&sender->chunking, range_size(chunk), sender->queue.bytes, world->now_us);
 }
 
 static void transmit(struct world *world, uint32_t slot, double bytes)
@@ -98,7 +82,7 @@ static void transmit(struct world *world, uint32_t slot, double bytes)
 static void keep_sending(struct world *world, uint32_t slot)
 {
     struct sender *sender = &world->senders[slot];
-    while (sender->queue.count > 0 && sender->unsent.bytes <= UNSENT_CHUNKS * sender->chunk_bytes)
+    while (sender->queue.count > 0 && sender->unsent.bytes <= sender->chunking.unsent_bytes)
         take_chunk(world, sender);
     if (sender->sent_serial == 0 && sender->unsent.count > 0 && sender->rate > 0)
         transmit(world, slot, (double)range_size(sender->unsent.items[0]));
@@ -136,9 +120,9 @@ static void set_dead(struct world *world, uint32_t slot, bool dead)
         return;
     range_list_clear(&sender->queue);
     range_list_clear(&sender->unsent);
-    *sender = (struct sender){sender->rate, dead, world->agenda.last_serial + 1,
-                              .chunk_bytes = CHUNK_LEAST_BYTES,
-                              .last_arrival_us = sender->last_arrival_us};
+    *sender =
+        (struct sender){sender->rate, dead, world->agenda.last_serial + 1,
+                        .chunking = CHUNKING_INIT, .last_arrival_us = sender->last_arrival_us};
     ARRAY_PUSH(world->receiver.tidings, (struct tiding){dead ? TIDING_LOST : TIDING_JOINED, slot});
 }
 
@@ -223,7 +207,7 @@ static struct world world_new(const struct scenario *scenario, const char *strat
                           .random = {scenario->seed}};
     for (size_t slot = 0; slot < scenario->servers.count; slot++) {
         world.senders[slot] =
-            (struct sender){scenario->servers.items[slot].rate, .chunk_bytes = CHUNK_LEAST_BYTES};
+            (struct sender){scenario->servers.items[slot].rate, .chunking = CHUNKING_INIT};
         ARRAY_PUSH(world.run.servers, (struct contribution){0});
     }
     for (uint32_t i = 0; i < scenario->incidents.count; i++)
