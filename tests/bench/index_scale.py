@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tests.bench.race import Result
-from tests.bench.scale import judge
+from tests.bench.scale import at_most
 from tests.bench.testbed import MEMORY
 from tests.support.files import MIB
 from tests.support.grid import Grid
@@ -70,5 +70,5 @@ def measure(name_count: int, runs: int) -> float:
 
 def many_names(runs: int) -> Result:
     p99 = {count: measure(count, runs) for count in (1000, 10_000, 100_000)}
-    return judge("many-names", p99[100_000] / p99[1000], 2, "× the p99 with 1,000 names",
-                 {f"p99 ms with {count:,} names": value for count, value in p99.items()})
+    return at_most("many-names", p99[100_000] / p99[1000], 2, "× the p99 with 1,000 names",
+                   {f"p99 ms with {count:,} names": value for count, value in p99.items()})

@@ -5,11 +5,12 @@ import random
 import shutil
 import statistics
 import subprocess
+import sys
 import threading
 from pathlib import Path
 from typing import Any
 
-from tests.bench import contenders
+from tests.bench import bare_tcp, contenders
 from tests.bench.scenarios import Scenario
 from tests.bench.testbed import Testbed, Usage, warm_memory
 from tests.support.files import KIB, write_random
@@ -76,6 +77,21 @@ def run_peer(venue: contenders.Venue, command: contenders.Command) -> Result:
             "cpu_seconds": {"client": usage.cpu_seconds}}
 
 
+def bare_tcp_seconds(testbed: Testbed, scenario: Scenario, run_count: int) -> float:
+    """Each server sends its exact share, so this is about the best that the testbed allows."""
+    program = [sys.executable, bare_tcp.__file__]
+    rates = [rate or 0 for rate in scenario.links]
+    shares = []
+    for host, rate in zip(testbed.servers, rates):
+        testbed.serve(host, *program, "serve", scenario.bare_tcp, port=bare_tcp.PORT)
+        shares.append(f"{testbed.network.addresses[host]}={int(scenario.size * rate / sum(rates))}")
+    times = []
+    for _ in range(run_count):
+        testbed.measure([*program, *shares])
+        times.append(float((testbed.folder / "client.log").read_text()))
+    return statistics.median(times)
+
+
 def summarize(scenario: Scenario, runs: dict[str, list[Result]]) -> Result:
     limit = scenario.limit()
     medians = {name: statistics.median(run["seconds"] for run in each)
@@ -113,4 +129,8 @@ def race(scenario: Scenario, run_count: int, peers: list[str]) -> Result:
         for _ in range(run_count):
             for name, command in commands.items():
                 runs[name].append((run_sheaf if name == "Sheaf" else run_peer)(venue, command))
-    return summarize(scenario, runs)
+        result = summarize(scenario, runs)
+        if scenario.bare_tcp:
+            ratio = bare_tcp_seconds(testbed, scenario, run_count) / result["limit_seconds"]
+            result["details"] = {"bare TCP, × the limit": ratio}
+    return result

@@ -32,6 +32,7 @@ class Scenario:
     loss_percent: float = 0
     on_disk: bool = False
     with_peers: bool = field(default=True, kw_only=True)
+    bare_tcp: str = ""  # a congestion control with which to measure the testbed itself
 
     def capacity(self, link: int, seconds: float) -> float:
         """The bytes that a link can carry in the first so many seconds."""
@@ -75,13 +76,16 @@ def random_scenario(seed: int) -> Scenario:
                     fragments=fragments, with_peers=False)
 
 
-def crowd(count: int) -> Scenario:
+def many_servers(count: int) -> Scenario:
+    """Whole copies behind random rates, also sized to take five seconds."""
     rng = random.Random(count)
     links = [rng.randint(5, 50) for _ in range(count)]
-    return Scenario(f"servers-{count}", links, 1.08, size=8 * count * MIB, with_peers=False)
+    return Scenario(f"servers-{count}", links, 1.08, with_peers=False, bare_tcp="cubic",
+                    size=round(5 * bytes_per_second(sum(links)) / MIB) * MIB)
 
 
 UNEVEN = (400, 200, 100, 10)
+WAN, WAN_ROUND_TRIPS_MS = (61.5, 59.5, 32.1, 26.7), (20, 40, 60, 80)
 PARTIAL = ((48 * MIB, (0, 1, 2)), (64 * MIB, (2,)), (32 * MIB, (1, 2)), (40 * MIB, (0, 1, 2, 3)),
            (80 * MIB, (2, 3)))
 
@@ -90,7 +94,7 @@ HEADLINE = [
     Scenario("collapse", UNEVEN, 1.05, changes=[(1, 0, 2)]),
     Scenario("corrupt", UNEVEN, 1.03, corrupt=1),
     Scenario("partial", (100, 200, 200, 300), 1.05, size=264 * MIB, fragments=PARTIAL),
-    Scenario("wan", (61.5, 59.5, 32.1, 26.7), 1.04, round_trips_ms=(20, 40, 60, 80)),
+    Scenario("wan", WAN, 1.04, round_trips_ms=WAN_ROUND_TRIPS_MS),
     Scenario("lan", [None], 1.6, "aria2 tuned", size=2 * GIB),
     Scenario("small", [None], 1.3, "rsync", small_files=100_000),
 ]
@@ -100,8 +104,10 @@ OTHER_NETWORKS = [
     Scenario("shifting", UNEVEN, 1.10, with_peers=False,
              changes=[(0.7, 0, 20), (1.4, 3, 300), (2.1, 1, 5), (2.8, 0, 250)]),
     Scenario("slow-client", UNEVEN, 1.10, client_link=400, with_peers=False),
-    Scenario("lossy", UNEVEN, 1.10, loss_percent=1, with_peers=False),
+    Scenario("lossy", UNEVEN, 1.10, loss_percent=1, with_peers=False, bare_tcp="cubic"),
+    Scenario("lossy-wan", WAN, 1.10, round_trips_ms=WAN_ROUND_TRIPS_MS, loss_percent=1,
+             with_peers=False, bare_tcp="bbr"),
     Scenario("disk", UNEVEN, 1.10, on_disk=True, with_peers=False),
-    crowd(3),
-    crowd(32),
+    many_servers(3),
+    many_servers(32),
 ]

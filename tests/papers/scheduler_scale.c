@@ -1,7 +1,7 @@
 /*
- * What deciding costs: `auto` in a simulated transfer at 10 Gbit/s, at a tenth of the full size and
- * then at 1,000 servers, 10,000 fragments and 1,000,000 blocks. Prints JSON. The argument "tenth"
- * leaves out the full size.
+ * What deciding costs: `auto` in a simulated transfer with 1,000 servers, 10,000 fragments and
+ * 1,000,000 blocks at 10 Gbit/s, and before that with a tenth of each. Prints JSON. The argument
+ * "tenth" leaves out the full size.
  */
 #include "common/base/text.h"
 #include "tests/sim/transfer/simulation.h"
@@ -9,7 +9,7 @@
 #include <jansson.h>
 #include <sys/resource.h>
 
-#define TOTAL_RATE (10000 * MBIT)
+#define MEAN_RATE (10 * MBIT)
 enum { FULL_SERVERS = 1000, FRAGMENTS_PER_SERVER = 10, BLOCKS_PER_FRAGMENT = 100, HOLDERS = 3 };
 
 static struct scenario make_grid(size_t server_count)
@@ -20,7 +20,7 @@ static struct scenario make_grid(size_t server_count)
     while (scenario.servers.count < server_count)
         sum += scenario_add_server(&scenario, 0.5 + random_fraction(&random))->rate;
     ARRAY_EACH(server, scenario.servers)
-        server->rate *= TOTAL_RATE / sum;
+        server->rate *= MEAN_RATE * (double)server_count / sum;
     while (scenario.fragments.count < FRAGMENTS_PER_SERVER * server_count)
         scenario_add_scattered(&scenario, BLOCKS_PER_FRAGMENT, HOLDERS, &random);
     return scenario;
