@@ -51,8 +51,9 @@ def test_a_newcomer_takes_what_covers_its_data(grid, folder, rng):
 def test_it_takes_the_rest_when_the_crowd_leaves(grid, crowd, folder):
     client = start_get(grid, "large", folder / "second", arrived=0)
     crowd.kill()
-    wait_for(lambda: sum(row["detail"].endswith(" 1 transfers") for row in grid.json("status")["daemons"]
-                         if row["daemon"] == "serverd") == 4, "all four to serve the second")
+    wait_for(lambda: all(row["detail"].endswith(" 1 transfers")
+                         for row in grid.json("status")["daemons"] if row["daemon"] == "serverd"),
+             "all four to serve the second")
     lift_limits(grid, *SERVERS)
     assert len(json.loads(grid.finish(client).stdout)["servers"]) == 4
     assert_same(folder / "large", folder / "second")
