@@ -115,10 +115,11 @@ def parse_options() -> argparse.Namespace:
 
 def main() -> int:
     options = parse_options()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     print(f"SEED={options.seed} FAULTS={options.faults} COPIES={options.copies}", flush=True)
     began = time.monotonic()
     journal = Journal(options.folder / "journal.txt")
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda *_: journal.fail("interrupted"))
     with Cluster(options.folder) as cluster:
         soak = Soak(cluster, journal, options)
         soak.run()

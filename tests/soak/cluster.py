@@ -11,7 +11,7 @@ from typing import Any, Collection
 
 from tests.support.grid import BUILD, Grid
 from tests.support.namespaces import Network, run
-from tests.support.peer import Peer, message
+from tests.support.peer import Peer, message, tls_context
 
 CLONE_NEWNET = 0x40000000
 DISK_SIZE = "48m"
@@ -30,7 +30,7 @@ ELDERS = ["i1", "c1", "s1"]  # never killed, so that a leak has the whole run to
 WRITERS = ["a", "b", "c"]  # one at each site, and named after it
 
 # Short enough that repairs, scrubs and sweeps all happen while faults last.
-SERVER_KEYS = {"serverd.rate-limit": "1MB/s", "serverd.scrub-every": "2s",
+SERVER_KEYS = {"serverd.rate-limit": "1MB/s", "serverd.scrub-every": "1s",
                "serverd.keep-unfinished": "4s"}
 REPAIR_AFTER = "3s"
 
@@ -81,6 +81,8 @@ class Cluster:
         self._move_to_own_machine()
         self._cleanup.callback(self.grid.kill)
         self.grid.up()
+        keys = self.grid.config("ops").parent
+        self._tls = tls_context(keys, keys / "ca.crt")
 
     def _move_to_own_machine(self) -> None:
         self.network.add_host("observer")
@@ -111,7 +113,7 @@ class Cluster:
 
     def health(self, daemon: str) -> Health:
         try:
-            with Peer.dial(self.grid, daemon, kind_of(daemon)) as peer:
+            with Peer.dial(self.grid, daemon, kind_of(daemon), self._tls) as peer:
                 answer = peer.call(message("CheckHealth"))
         except (OSError, EOFError) as error:
             return Health(False, repr(error))

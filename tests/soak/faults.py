@@ -42,7 +42,7 @@ class Fault:
         self.rng = random.Random(rng.random())
         self.daemons = [self.rng.choice(self.targets)]
         # Most are brief. The rest outlast the grid's timeouts, which are from 2 to 5 s.
-        self.seconds = self.rng.uniform(*self.rng.choice([(0, 0.5), (0.5, 3), (0.5, 3), (3, 7)]))
+        self.seconds = self.rng.uniform(*self.rng.choice([(0, 0.5), (0.5, 3)] * 2 + [(3, 7)]))
         self.needs_whole_ring = False
 
     @property
@@ -145,9 +145,12 @@ class Partition(Fault):
 
     def __init__(self, stage: Stage, rng: random.Random, most_machines: int) -> None:
         super().__init__(stage, rng)
-        self.island = self.rng.sample(list(MACHINES), self.rng.randint(1, most_machines))
+        self.island = self.rng.sample(list(MACHINES), self.rng.choice([1, 1, most_machines]))
         self.daemons = [daemon for machine in self.island for daemon in MACHINES[machine][1]]
         self.seconds += 1
+
+    def __str__(self) -> str:
+        return f"partition {','.join(self.island)}"
 
     def run(self) -> bool:
         split = Span()
@@ -155,6 +158,7 @@ class Partition(Fault):
         self.cluster.cut_off(self.island)
         self._last()
         self.cluster.reconnect()
+        self.daemons = [daemon for daemon in self.daemons if daemon in INDEXES]
         self._await_whole_ring()
         split.end = time.monotonic()
         return True

@@ -28,7 +28,7 @@ class Journal:
         self.tally: Counter[str] = Counter()
         self.failure: Optional[str] = None
         self._ended = threading.Event()
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()  # a signal handler may note a failure
 
     def note(self, text: str) -> None:
         with self._lock, open(self.path, "a") as out:
@@ -51,7 +51,7 @@ class Journal:
             pass
         except Violation as violation:
             self.fail(str(violation))
-        except (Exception, KeyboardInterrupt):
+        except Exception:
             self.fail(traceback.format_exc())
 
     def start(self, work: Callable[[], object]) -> threading.Thread:
@@ -66,8 +66,10 @@ class Journal:
     def wait_until(self, obstacle: Callable[[], Optional[str]], patience: float = 90) -> None:
         """`obstacle` says what is still wrong, or nothing."""
         deadline = time.monotonic() + patience
-        pause = 0.05
+        pause, noted = 0.05, ""
         while wrong := obstacle():
+            if wrong != noted:
+                self.note(f"waiting: {(noted := wrong)}")
             if time.monotonic() > deadline:
                 raise Violation(f"after {patience:.0f} s, {wrong}")
             self.sleep(pause)
