@@ -12,6 +12,7 @@
 #include "serverd/worklist.h"
 
 #define TICK_US (100 * MILLISECOND_US)
+#define REASSESS_US SECOND_US
 #define LONGEST_WATCH_GAP_US (2 * SECOND_US)
 
 /* After any news, surveys come quickly, and then ever more slowly while things settle. */
@@ -21,7 +22,8 @@
 struct keeper {
     struct server *server;
     struct caller *index;
-    uint64_t registration; /* the one under which absences were counted */
+    uint64_t registration;    /* the one under which absences were counted */
+    uint64_t reassess_due_us; /* 0 unless an assessment has failed */
     uint64_t watch_due_us;
     uint64_t survey_due_us;
     uint64_t survey_gap_us;
@@ -107,15 +109,27 @@ static void watch(struct keeper *keeper)
         survey(keeper, servers);
 }
 
+/* The marks will not change again by themselves, so this is tried until it succeeds. */
+static void assess_if_due(struct keeper *keeper)
+{
+    bool failing = keeper->reassess_due_us != 0;
+    if (!atomic_exchange(&keeper->server->store->marks_changed, false) &&
+        !(failing && clock_now_us() >= keeper->reassess_due_us))
+        return;
+    struct error error;
+    bool ok = damage_assess_all(keeper->server, &error);
+    if (!ok && !failing)
+        log_warning("cannot assess the damage: %s", error.text);
+    keeper->reassess_due_us = ok ? 0 : clock_now_us() + REASSESS_US;
+    if (ok || !failing)
+        take_news(keeper);
+}
+
 static void tick(struct keeper *keeper)
 {
     struct server *server = keeper->server;
     struct error error;
-    if (atomic_exchange(&server->store->marks_changed, false)) {
-        if (!damage_assess_all(server, &error))
-            log_warning("cannot assess the damage: %s", error.text);
-        take_news(keeper);
-    }
+    assess_if_due(keeper);
     if (!registrar_is_registered(server->registrar, &error))
         return;
     if (keeper->registration != registrar_registrations(server->registrar)) {

@@ -6,7 +6,7 @@
 #include "serverd/checker.h"
 
 #define IDLE_US SECOND_US
-#define RETRY_US MINUTE_US
+#define LONGEST_RETRY_US MINUTE_US
 #define SLICE_BYTES (256 * MIB)
 
 /* One step of a pass: a pack, or a slice of a version in place. The store remembers the place. */
@@ -83,6 +83,7 @@ void scrubber_run(void *context)
                                             (!has_work(&step) || take_step(server, &step, &error)));
         if (!ok && error.status != STATUS_INTERRUPTED)
             log_warning("cannot scrub the store: %s", error.text);
-        pause_us = !ok ? RETRY_US : has_work(&step) ? 0 : IDLE_US;
+        uint64_t retry_us = CLAMP(server->scrub_every_us, IDLE_US, LONGEST_RETRY_US);
+        pause_us = !ok ? retry_us : has_work(&step) ? 0 : IDLE_US;
     }
 }

@@ -1,5 +1,6 @@
 """Lost copies are made anew, and damaged blocks are found and mended, with no operator."""
 
+import errno
 import shutil
 import signal
 
@@ -7,6 +8,7 @@ import pytest
 
 from tests.support.files import KIB, MIB, assert_same, flip_byte, write_random
 from tests.support.grid import wait_for
+from tests.support.shim import Shim
 from tests.support.stores import (damage, holders, stored_bytes, wait_for_holders, wait_for_log,
                                   wait_until_clean, wait_until_empty, wipe)
 
@@ -158,6 +160,22 @@ def test_the_scrubber_keeps_to_its_rate(new_grid, folder, rng):
     grid.init()
     grid.signal("slow", signal.SIGHUP)
     wait_for_log(grid, "slow", "sound again")
+
+
+def test_damage_that_is_found_as_the_disk_fills_is_mended_afterwards(new_grid, folder, rng):
+    grid = new_grid()
+    grid.add("hub", "rlsd, coallocd")
+    grid.add("s1", "serverd")
+    grid.add("s2", "serverd")
+    shim = Shim.on(grid, "s1")
+    source = write_random(folder / "source", 64 * KIB, rng)
+    grid.up().sheaf("put", source, "data")
+    damage(grid, "s1", source, 0)
+    # There is room to mark the block, but not to note which versions have it.
+    with shim.inject("sync", errno.ENOSPC, grid.state("s1") / "store.sqlite", spared=1):
+        grid.sheaf("audit", "--deep", expect=5)
+        wait_for_log(grid, "s1", "cannot assess")
+    wait_for_log(grid, "s1", "sound again")
 
 
 def test_a_last_copy_is_kept_however_bad_it_looks(start_grid, folder, rng):
