@@ -263,8 +263,7 @@ bool catalog_forget_server(struct catalog *catalog, const char *server, uint64_t
     return end_changes(&session, error);
 }
 
-bool catalog_forget_versions(struct catalog *catalog, const ProtobufCBinaryData *keys, size_t count,
-                             struct error *error)
+void catalog_forget_versions(struct catalog *catalog, const ProtobufCBinaryData *keys, size_t count)
 {
     database_begin(catalog->database);
     for (size_t i = 0; i < count; i++)
@@ -272,7 +271,7 @@ bool catalog_forget_versions(struct catalog *catalog, const ProtobufCBinaryData 
                      "DELETE FROM versions WHERE key = ?1"
                      " AND NOT EXISTS (SELECT 1 FROM holdings WHERE key = ?1)",
                      SQL_BLOB(keys[i].data, keys[i].len));
-    return database_end(catalog->database, error);
+    database_end(catalog->database, &(struct error){0});
 }
 
 static bool has_room(const struct session *session)

@@ -27,9 +27,12 @@ uint64_t catalog_epoch(struct catalog *catalog);
 bool catalog_forget_server(struct catalog *catalog, const char *server, uint64_t epoch,
                            struct entry_list *entries, struct arena *arena, struct error *error);
 
-/* For versions that are removed. One that a server here still holds stays until it lets go. */
-bool catalog_forget_versions(struct catalog *catalog, const ProtobufCBinaryData *keys, size_t count,
-                             struct error *error);
+/*
+ * For versions that are removed. One that a server here still holds stays, as do all if the disk is
+ * full, until it is next published.
+ */
+void catalog_forget_versions(struct catalog *catalog, const ProtobufCBinaryData *keys,
+                             size_t count);
 
 /* Starts as all zeroes. */
 struct catalog_cursor {

@@ -86,8 +86,9 @@ static bool take_receipt(struct round *round, const struct question *question,
             return false;
         ARRAY_PUSH(*committed, key);
     }
-    return receipt->n_removed == 0 ||
-           catalog_forget_versions(round->catalog, receipt->removed, receipt->n_removed, error);
+    if (receipt->n_removed > 0)
+        catalog_forget_versions(round->catalog, receipt->removed, receipt->n_removed);
+    return true;
 }
 
 bool publish_entries(struct index *index, struct entry_list *entries,
