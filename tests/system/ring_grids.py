@@ -48,6 +48,15 @@ def ask(grid, index, kind, identity="ops", **fields):
         return peer.call(message(kind, **fields))
 
 
+def await_registered(grid, index, servers, coallocators):
+    """Waits until exactly these daemons use an index."""
+    def registered():
+        answer = ask(grid, index, "ListLocalServers", identity=index)
+        return (sorted(each.name for each in answer.servers if each.live) == servers
+                and sorted(each.name for each in answer.coallocators) == coallocators)
+    wait_for(registered, f"{servers} and {coallocators} to use {index}")
+
+
 def status_of(answer):
     return answer.status if answer.DESCRIPTOR.name == "Failure" else 0
 

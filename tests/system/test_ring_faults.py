@@ -185,32 +185,35 @@ def check_healed(grid, folder, newest):
             assert "newer version" not in result.stderr
 
 
-def put_once_settled(grid, site, source, name):
-    """Until its side has noticed the cut, a put may say that the index is unavailable."""
-    def published():
-        result = grid.sheaf("put", source, name, "--servers", f"{site}i1", user=site, expect=None)
-        assert result.returncode in (0, UNAVAILABLE), result.stderr
-        return result.returncode == 0
+def await_everyone_at_home(grid):
+    """A server that started before its index may have taken one across the cut to come."""
+    def at_home(site):
+        daemons = grid.json("status", user=site, expect=None)["daemons"]
+        return any(each["host"] == f"{site}i1" and f"registered with {site}i1" in each["detail"]
+                   for each in daemons)
 
-    wait_for(published, f"a put on side {site}")
+    for site in SIDES:
+        wait_for(lambda: at_home(site), f"the server of {site} to use its own index")
 
 
 def test_both_sides_of_a_partition_publish_and_then_merge(two_sites, folder, rng):
     grid, network = two_sites
     sources = {site: write_random(folder / site, 5000, rng) for site in SIDES}
     grid.up().sheaf("put", sources["a"], "shared", "--servers", "ai1,bi1")
+    await_everyone_at_home(grid)
 
     network.connect("b", "island")
     with timed("a put on each side of a partition"):
         for site in SIDES:
-            put_once_settled(grid, site, sources[site], f"from-{site}")
-    put_once_settled(grid, "b", sources["b"], "shared")
+            grid.sheaf("put", sources[site], f"from-{site}", "--servers", f"{site}i1", user=site)
+    grid.sheaf("put", sources["b"], "shared", "--servers", "bi1", user="b")
     stale = grid.sheaf("get", "shared", "-o", folder / "stale", user="a")
     assert_same(sources["a"], folder / "stale")
     assert "cut off from" in stale.stderr and "newer version" in stale.stderr
     assert "unavailable" in grid.sheaf("get", "from-b", "--timeout", "1", user="a",
                                        expect=UNAVAILABLE).stderr
     assert "names may be missing" in grid.sheaf("ls", user="b").stderr
+    assert "newer version" in grid.sheaf("rm", "shared", user="a").stderr
 
     network.connect("b")
     with timed("a whole ring after a partition"):

@@ -1,11 +1,16 @@
 """Finding names and holders across sites."""
 
+import signal
+import sqlite3
+from contextlib import closing
+
 import pytest
-from ring_grids import (NOT_FOUND, MockServer, add_site, ask, await_ring, holders_of, key_of,
-                        listed, record, status_of)
+from ring_grids import (NOT_FOUND, UNAVAILABLE, MockServer, add_site, ask, await_registered,
+                        await_ring, holders_of, key_of, listed, record, status_of)
 
 from tests.support.files import MIB, assert_same, write_random
 from tests.support.grid import wait_for
+from tests.support.peer import Peer, message
 
 
 @pytest.fixture
@@ -99,6 +104,22 @@ def test_daemons_whose_index_dies_move_and_are_listed_once(sites, folder, rng):
     assert [each.server.name for each in locate(sites, "ai1", "data").holders] == ["as1"]
 
 
+def test_daemons_move_back_to_their_own_site(new_grid, folder, rng):
+    grid = new_grid()
+    add_site(grid, "a", servers=0)
+    add_site(grid, "b")
+    source = write_random(folder / "source", 20000, rng)
+    grid.up().sheaf("put", source, "data")
+    grid.kill("bi1", "rlsd")
+    await_registered(grid, "ai1", ["bs1"], ["ai1", "bi1"])
+    grid.start()
+    grid.wait_until_ready()
+    await_registered(grid, "bi1", ["bs1"], ["bi1"])
+    await_registered(grid, "ai1", [], ["ai1"])
+    grid.sheaf("get", "data", "-o", folder / "copy", user="b")
+    assert_same(source, folder / "copy")
+
+
 def test_a_commit_anywhere_shows_pending_holders_everywhere(indexes):
     version = record("data")
     with MockServer(indexes, "as1", "ai1") as near, MockServer(indexes, "bs1", "bi1") as far:
@@ -127,6 +148,63 @@ def test_an_index_forgets_what_a_server_that_moved_has_dropped(indexes):
     assert len(locate(indexes, "bi1", "data").holders) == 1
     with MockServer(indexes, "as1", "ai2"):
         wait_for(lambda: not locate(indexes, "bi1", "data").holders, "the old index to forget")
+
+
+def test_a_server_that_was_forgotten_while_silent_must_register_again(indexes):
+    def known():
+        return ask(indexes, "ai1", "ListLocalServers", identity="ai1").servers
+
+    with Peer.dial(indexes, "ai1", "rlsd", "as1") as silent:
+        silent.call(message("Heartbeat"))
+        silent.call(message("Register", server={"name": "as1", "host": "localhost", "port": 1}))
+        assert known()
+        with MockServer(indexes, "as1", "ai2"):
+            wait_for(lambda: not known(), "the old index to forget")
+        wait_for(lambda: status_of(silent.call(message("Heartbeat"))) == UNAVAILABLE, "a refusal")
+    with MockServer(indexes, "as1", "ai1") as server:
+        server.call("Heartbeat")
+        assert [each.live for each in known()] == [True]
+
+
+def test_an_owner_that_was_frozen_shows_no_old_version(indexes):
+    names = [f"set/{number}" for number in range(40)]
+    with MockServer(indexes, "as1", "ai1") as server, \
+            Peer.dial(indexes, "bi2", "rlsd", "ai1") as frozen:
+        server.hold(*[record(name, 1) for name in names])
+        frozen.call(message("CheckHealth"))
+        indexes.signal("bi2", signal.SIGSTOP, "rlsd")
+        # Sent first, these are read before any news of what has happened meanwhile.
+        for number, name in enumerate(names, 1):
+            frozen.send(message("Resolve", selector={"name": name}), call=number)
+        await_ring(indexes, ["ai1", "ai2", "bi1"])
+        server.hold(*[record(name, 2) for name in names])
+        indexes.signal("bi2", signal.SIGCONT, "rlsd")
+        for answer in [frozen.receive()[0] for _ in names]:
+            assert status_of(answer) == UNAVAILABLE or answer.state.newest.stamp == 2
+    assert {locate(indexes, "bi2", name).record.stamp for name in names} == {2}
+
+
+def test_only_its_tombstone_is_kept_of_what_was_removed(indexes):
+    def rows(file, table):
+        total = 0
+        for index in "ai1", "ai2", "bi1", "bi2":
+            with closing(sqlite3.connect(indexes.state(index, "rlsd") / file)) as database:
+                total += database.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
+        return total
+
+    versions = [record("data", stamp, str(stamp)) for stamp in range(1, 51)]
+    with MockServer(indexes, "as1", "ai1") as near, MockServer(indexes, "bs1", "bi1") as far:
+        near.hold(*versions)
+        far.hold(*versions)
+        near.call("Announce", tombstones=[
+            {"name": "data", "stamp": 48, "owner": "ops"},
+            {"name": "data", "stamp": 50, "owner": "ops", "id": versions[-1].id}])
+        for server in near, far:
+            server.call("Announce", dropped=map(key_of, versions[:48] + versions[49:]))
+        assert locate(indexes, "bi2", "data").record.stamp == 49
+    assert rows("index.sqlite", "versions") == 2
+    # Three copies of two tombstones, a record, and its whereabouts at two indexes.
+    wait_for(lambda: rows("ring.sqlite", "entries") == 3 * 5, "the ring to forget")
 
 
 def test_tombstones_and_revisions_merge_across_sites(indexes):
