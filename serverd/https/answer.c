@@ -13,6 +13,7 @@
 
 #define SLICE_BYTES (64 * KIB)
 #define SLICE_PATIENCE_US MINUTE_US
+#define RECENT_US (10 * SECOND_US)
 
 /* Each answer buffers a block, and a block can be 64 MiB. */
 #define BUFFERED_LIMIT_BYTES (512 * MIB)
@@ -40,13 +41,36 @@ struct answer {
     struct range buffered;
 };
 
+void answering_clear(struct answering *answering)
+{
+    shelf_put_back(&answering->recent);
+    timer_free(answering->forgetting);
+    answering->forgetting = NULL;
+}
+
+static void forget_recent(void *context)
+{
+    answering_clear(context);
+}
+
+/* The shelf drops a huge manifest that nobody uses, and each file of a tree would load it anew. */
+static void keep_at_hand(struct answering *answering, const struct version *version)
+{
+    if (!version)
+        return;
+    answering_clear(answering);
+    answering->recent = version;
+    answering->forgetting = timer_new(answering->loop, forget_recent, answering);
+    timer_after(answering->forgetting, RECENT_US);
+}
+
 static void answer_free(struct answer *answer)
 {
     answer->answering->count--;
     if (answer->buffer)
         answer->answering->buffered_bytes -= shared_file_buffer_bytes(&answer->file);
     free(answer->buffer);
-    shared_file_close(&answer->file);
+    keep_at_hand(answer->answering, shared_file_close(&answer->file));
     timer_free(answer->pacer);
     arena_clear(&answer->arena);
     free(answer);

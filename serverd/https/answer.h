@@ -15,9 +15,16 @@ struct answering {
     struct workers *workers;
     struct http_door *door;
     size_t limit; /* on the answers under way; it must be less than the door's */
+
+    /* These start as zeroes. */
     size_t count;
     size_t buffered_bytes;
+    const struct version *recent;
+    struct timer *forgetting;
 };
+
+/* For when its answers have all ended. */
+void answering_clear(struct answering *answering);
 
 /* For a GET or HEAD that has shown its right to the version. `path` is as for shared_file_open. */
 void answer_start(struct answering *answering, struct evhttp_request *request,

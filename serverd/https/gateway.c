@@ -8,6 +8,8 @@
 
 #include <event2/bufferevent_ssl.h>
 #include <event2/http.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <openssl/ssl.h>
 #include <sys/resource.h>
 
@@ -48,9 +50,18 @@ static bool check_link(struct gateway *gateway, const char *path, struct grant *
                        error);
 }
 
+/* evhttp writes the headers and the body apart, and a small file would wait for a delayed ACK. */
+static void send_without_delay(struct evhttp_request *request)
+{
+    struct evhttp_connection *connection = evhttp_request_get_connection(request);
+    setsockopt(bufferevent_getfd(evhttp_connection_get_bufferevent(connection)), IPPROTO_TCP,
+               TCP_NODELAY, &(int){1}, sizeof(int));
+}
+
 static void on_request(struct evhttp_request *request, void *context)
 {
     struct gateway *gateway = context;
+    send_without_delay(request);
     if (!http_admit(gateway->answering.door, request))
         return;
     struct grant grant;
@@ -113,6 +124,7 @@ void gateway_free(struct gateway *gateway)
     if (gateway->http)
         evhttp_free(gateway->http);
     workers_free(answering->workers);
+    answering_clear(answering);
     http_door_free(answering->door);
     loop_free(answering->loop);
     free(gateway);

@@ -69,14 +69,14 @@ bool shared_file_open(struct shared_file *file, struct server *server, const str
            confirm_held(file, error);
 }
 
-void shared_file_close(struct shared_file *file)
+const struct version *shared_file_close(struct shared_file *file)
 {
     if (!file->version)
-        return;
+        return NULL;
     file_reader_close(&file->files);
     block_reader_close(&file->blocks);
     shelf_set_reading(file->version, false);
-    shelf_put_back(&file->version);
+    return file->version;
 }
 
 size_t shared_file_buffer_bytes(const struct shared_file *file)

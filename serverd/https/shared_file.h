@@ -21,7 +21,9 @@ struct shared_file {
 /* `path` is ROOT or ROOT/PATH. STATUS_NOT_FOUND: no such file is held here, or no longer. */
 bool shared_file_open(struct shared_file *file, struct server *server, const struct digest *key,
                       const char *path, struct error *error);
-void shared_file_close(struct shared_file *file);
+
+/* Even after a failure to open. Returns its version, if it has one, to be put back on the shelf. */
+const struct version *shared_file_close(struct shared_file *file);
 
 /* The size of the buffer that a read needs. */
 size_t shared_file_buffer_bytes(const struct shared_file *file);
