@@ -1,6 +1,7 @@
 """sheaf-clientd, `get --queue` and `sheaf queue`."""
 
 import contextlib
+import errno
 import json
 import os
 import random
@@ -15,6 +16,7 @@ import pytest
 from tests.support.files import KIB, MIB, assert_same, write_random, write_tree
 from tests.support.grid import BUILD, PATIENCE, wait_for
 from tests.support.loopback import LoopbackGrid
+from tests.support.shim import Shim
 
 CRAWL = "100kB/s"  # at which `large` takes most of a minute
 
@@ -28,6 +30,7 @@ class Queue:
         self.config = folder / "sheaf.conf"
         self.log = folder / "clientd.log"
         self.daemon = None
+        self.prefix = []
         self.use_state(folder / "state")
         for name in ("sheaf.crt", "sheaf.key", "ca.crt"):
             (folder / name).symlink_to(grid.config("ops").parent / name)
@@ -44,7 +47,7 @@ class Queue:
         self.config.write_text(self.grid.config("ops").read_text() + "".join(lines))
 
     def command(self, *arguments):
-        return [BUILD / "bin/sheaf-clientd", "--config", self.config, *arguments]
+        return [*self.prefix, BUILD / "bin/sheaf-clientd", "--config", self.config, *arguments]
 
     def run_daemon(self, *arguments):
         return subprocess.run(self.command(*arguments), env=self.env, capture_output=True,
@@ -173,14 +176,13 @@ def test_a_job_is_durable_once_get_returns_and_keeps_its_options(queue, grid, fo
 
 
 def test_limits_hold_and_change_on_reload(queue, grid, folder):
-    queue.start(parallel=2, rate_limit="1MB/s")
+    queue.start(parallel=2, rate_limit=CRAWL)
     began = os.times().elapsed
-    jobs = [queue.add("large", "-o", f"copy{n}", "--timeout", 1) for n in range(3)]
-    wait_for(lambda: queue.job(jobs[1])["done_bytes"] > 500 * KIB, "the second to get going")
+    jobs = [queue.add("large", "-o", f"copy{n}") for n in range(3)]
+    wait_for(lambda: queue.job(jobs[1])["done_bytes"] > 64 * KIB, "the second to get going")
     listed = queue.json("queue", "ls")
-    allowed = 1e6 * (os.times().elapsed - began + 0.1)  # a slow machine only allows more
+    allowed = 100e3 * (os.times().elapsed - began + 0.1)  # a slow machine only allows more
     assert 0 < sum(job["done_bytes"] for job in listed) <= allowed
-    queue.reload(parallel=2, rate_limit=CRAWL)
     assert queue.states() == ["running", "running", "waiting"]
     assert "% of 5.0 MiB, " in queue.sheaf("queue", "ls").stdout
 
@@ -192,6 +194,12 @@ def test_limits_hold_and_change_on_reload(queue, grid, folder):
     assert all(job["state"] == "done" for job in queue.json("queue", "wait"))
     assert queue.job(jobs[1])["total_bytes"] < 5 * MIB, "it did not resume"
     assert_same(grid.folder / "large", folder / "copy1")
+
+
+def test_waiting_for_the_rate_limit_is_no_standstill(queue):
+    """A chunk takes twice the time-out to pass."""
+    queue.start(rate_limit="8kB/s")
+    queue.wait_for_data(queue.add("large", "--timeout", 1, "--max-servers", 1))
 
 
 def test_an_outage_is_retried_until_it_ends_or_the_retries_do(queue, grid, folder):
@@ -208,6 +216,21 @@ def test_an_outage_is_retried_until_it_ends_or_the_retries_do(queue, grid, folde
     queue.reload()
     queue.sheaf("queue", "wait")
     assert_same(grid.folder / "small", folder / "small")
+
+
+def test_a_full_disk_is_outwaited_and_no_job_is_promised_unsynced(queue, grid, folder):
+    shim = Shim(folder / "shim")
+    queue.prefix = shim.prefix
+    queue.start()
+    with shim.inject("sync", errno.EIO, queue.folder):
+        assert "queue.db" in queue.sheaf("get", "--queue", "tree", expect=6).stderr
+    assert queue.states() == []
+
+    with shim.fill_disk(folder / "full"):
+        job = queue.add("small", "-o", "full/copy")
+        wait_for(lambda: "No space left" in str(queue.job(job)["error"]), "the job to fail")
+    queue.sheaf("queue", "wait")
+    assert_same(grid.folder / "small", folder / "full/copy")
 
 
 def test_a_failure_for_good_fails_one_wait_and_is_then_forgotten(queue, folder):
@@ -242,7 +265,8 @@ def test_jobs_for_one_destination_take_turns(queue, grid, folder):
 
 
 def test_a_job_outwaits_a_get_that_is_writing_there(queue, grid, folder):
-    other = Queue(grid, write_random(folder / "other/x", 0, None).parent)
+    (folder / "other").mkdir()
+    other = Queue(grid, folder / "other")
     other.start(rate_limit=CRAWL)
     try:
         other.wait_for_data(other.add("large", "-o", folder / "copy"))
