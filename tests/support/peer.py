@@ -64,7 +64,8 @@ class Peer:
 
     @classmethod
     def dial(cls, grid: Grid, host: str, daemon: str,
-             identity: Union[str, Path, ssl.SSLContext, None] = "ops", greet: bool = True) -> "Peer":
+             identity: Union[str, Path, ssl.SSLContext, None] = "ops",
+             greet: bool = True) -> "Peer":
         """As a member of the grid, with the files in a folder, with a context, or as nobody."""
         folder = grid.config(identity).parent if isinstance(identity, str) else identity
         context = folder if isinstance(folder, ssl.SSLContext) else tls_context(
@@ -84,7 +85,7 @@ class Peer:
         self.connection.sendall(raw)
 
     def receive(self) -> tuple[Any, int]:
-        """The next message that is not the link's own, and its call's number. EOFError at the end."""
+        """The next message that is not the link's own, and its call. EOFError at the end."""
         while True:
             header = self.read(4)
             frame = TYPES["Frame"].FromString(self.read(struct.unpack(">I", header)[0]))

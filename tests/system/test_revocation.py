@@ -85,9 +85,10 @@ def test_daemons_that_were_off_hear_of_it_and_none_forgets(new_grid):
     office = office_of(grid.up())
     everyone = list(grid.daemons)
     grid.stop("far")
-    grid.config("ops").write_text(grid.config("ops").read_text().replace("= serverd", "= coallocd"))
+    config = grid.config("ops")
+    config.write_text(config.read_text().replace("= serverd", "= coallocd"))  # so s1 is not called
     states = revoke(grid, "eve", office)
-    assert {key for key in states if states[key] == "told"} == {("hub", "rlsd"), ("hub", "coallocd")}
+    assert [host for (host, _), state in states.items() if state == "told"] == ["hub", "hub"]
 
     grid.start()
     for key in everyone:

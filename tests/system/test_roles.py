@@ -26,7 +26,7 @@ ALLOWED = {
                       "ListLocalServers"),
     "coallocd": EVERY_DAEMON | allow(ANYONE, "OpenTransfer Want Report"),
     "serverd": EVERY_DAEMON
-    | allow(ANYONE, "GetManifest Attach Pull GetLoad ListHoldings Demand")
+    | allow(ANYONE, "GetManifest Attach Pull GetLoad ListHoldings Demand Share")
     | allow(WRITERS, "OpenUpload Revise Remove Add")
     | allow(WRITERS | {"serverd"}, "Copy")
     | allow({"admin"}, "Inherit Retire Check ListTombstones")

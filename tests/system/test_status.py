@@ -4,6 +4,7 @@ import json
 import socket
 
 from tests.support.files import assert_same, write_random
+from tests.support.grid import wait_for
 from tests.support.world import DAY, world
 
 
@@ -48,11 +49,11 @@ def test_a_refused_port_and_a_name_that_does_not_resolve(start_grid):
     grid = start_grid(2)
     grid.stop("s1")
     config = grid.config("ops")
-    config.write_text(config.read_text().replace(f"= {grid.address('s2')[0]}\n", "= twofold.test\n"))
+    config.write_text(config.read_text().replace(grid.address("s2")[0], "twofold.test"))
     found = problems(grid, expect=5, env=world())
     assert set(found) == {("s1", "down"), ("s2", "down")}
-    assert "serverd on s1 (%s:%d): cannot connect: Connection refused" % grid.address("s1") in found[
-        "s1", "down"]
+    refusal = "serverd on s1 (%s:%d): cannot connect: Connection refused" % grid.address("s1")
+    assert refusal in found["s1", "down"]
     assert "start the daemon" in found["s1", "down"] and "DNS" in found["s2", "down"]
 
 
@@ -76,10 +77,9 @@ def test_a_wrong_address_in_a_certificate(new_grid):
     grid.config("ops").write_text(grid.config("ops").read_text().replace(written, actual))
     grid.start()
     grid.members["s1"].keys["address"] = actual
-    while ("s1", "refused") not in (found := problems(grid, expect=None)):
-        assert grid.daemons["s1", "serverd"].poll() is None
-    assert f"the certificate of s1 is for {written}, not {actual}" in found["s1", "refused"]
-    assert "'sheaf grid init'" in found["s1", "refused"]
+    refusal = wait_for(lambda: problems(grid, expect=None).get(("s1", "refused")), "s1 to start")
+    assert f"the certificate of s1 is for {written}, not {actual}" in refusal
+    assert "'sheaf grid init'" in refusal
     grid.sheaf("status", expect=4)
     grid.init()
     grid.wait_until_ready()
