@@ -4,7 +4,10 @@
 #include "common/base/file.h"
 #include "common/base/thread.h"
 
+#include <errno.h>
 #include <event2/event.h>
+#include <fcntl.h>
+#include <setjmp.h>
 #include <sys/eventfd.h>
 #include <utlist.h>
 
@@ -51,6 +54,49 @@ static void on_bell(int fd, short what, void *context)
     run_postings(context);
 }
 
+/* With no descriptor for its signal pipe, libevent ends the process. This takes us back instead. */
+static __thread jmp_buf *escape;
+
+static void on_libevent_fatal(int code)
+{
+    if (escape)
+        longjmp(*escape, 1);
+    abort();
+}
+
+static void catch_libevent_fatal(void)
+{
+    event_set_fatal_callback(on_libevent_fatal);
+}
+
+/* Escaping leaks what libevent had made, so it is left for losing a race with another thread. */
+static bool has_spare_descriptors(int fd)
+{
+    int spares[4];
+    for (size_t i = 0; i < COUNT_OF(spares); i++)
+        spares[i] = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+    bool enough = spares[COUNT_OF(spares) - 1] >= 0;
+    for (size_t i = 0; i < COUNT_OF(spares); i++)
+        file_close(&spares[i]);
+    return enough;
+}
+
+static struct event_base *base_new(const struct event_config *settings)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, catch_libevent_fatal);
+    jmp_buf here;
+    if (setjmp(here) != 0) {
+        escape = NULL;
+        errno = EMFILE;
+        return NULL;
+    }
+    escape = &here;
+    struct event_base *base = event_base_new_with_config(settings);
+    escape = NULL;
+    return base;
+}
+
 struct loop *loop_new(struct error *error)
 {
     struct loop *loop = NEW(struct loop);
@@ -58,7 +104,8 @@ struct loop *loop_new(struct error *error)
     loop->bell_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     struct event_config *settings = event_config_new();
     event_config_set_flag(settings, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME);
-    loop->base = loop->bell_fd >= 0 ? event_base_new_with_config(settings) : NULL;
+    if (loop->bell_fd >= 0 && has_spare_descriptors(loop->bell_fd))
+        loop->base = base_new(settings);
     event_config_free(settings);
     if (!loop->base) {
         error_set_errno(error, STATUS_OTHER, "cannot create an event loop");

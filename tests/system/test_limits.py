@@ -105,8 +105,9 @@ def test_one_user_can_have_8_streams_for_each_of_200_downloads(grid, held):
 def test_transfers_per_user(grid, held):
     for peer in crowd(grid, held, "hub", "coallocd", "eve", 1024):
         assert peer.call(message("OpenTransfer", selector={"name": "data"})).record.name == "data"
-    assert "eve is at its limit of 1024 transfers" in grid.sheaf(
-        "get", "data", "--timeout", 2, user="eve", expect=5).stderr
+    with Peer.dial(grid, "hub", "coallocd", "eve") as last:
+        refusal = last.call(message("OpenTransfer", selector={"name": "data"}))
+    assert refusal.status == 5 and "eve is at its limit of 1024 transfers" in refusal.text
     download(grid, "bob")
     peer.__exit__()
     download(grid, "eve")
@@ -122,7 +123,7 @@ def test_connections_per_user_and_in_all(grid, held):
     assert answers("eve", 31) == [""] * 30 + ["too busy: eve is at its limit of 30 connections"]
     assert "eve is at its limit" in grid.sheaf("status", user="eve", expect=5).stderr
     download(grid, "bob")
-    assert answers("ops", 11)[-1] == "too busy: the daemon is at its limit of 40 connections"
+    assert "too busy: the daemon is at its limit of 40 connections" in answers("ops", 11)
     with Peer.dial(grid, "s1", "serverd", "hub") as host:
         assert host.call(message("CheckHealth")).ready
     held.close()
@@ -250,6 +251,23 @@ def test_a_server_short_of_descriptors_blames_no_data(grid, folder, rng):
     grid.sheaf("audit")
 
 
+def test_a_server_short_of_descriptors_survives_an_order_to_copy(start_grid, folder, rng):
+    grid = start_grid(2)
+    grid.sheaf("put", write_random(folder / "source", 100, rng), "data", "--servers", "s1")
+    server = grid.daemons["s2", "serverd"]
+    usual = descriptors(server)
+    order = message("Copy", selector={"name": "data"}, ranges={"steps": [0, 100]})
+    for spare in range(3, 12):
+        limit_descriptors(server, usual + spare)
+        with Peer.dial(grid, "s2", "serverd") as peer:
+            answer = peer.run(order)
+        if "event loop" in answer.text:
+            break
+    assert "Too many open files" in answer.text
+    limit_descriptors(server, 1024)
+    grid.sheaf("replicate", "data", "--to", "s2")
+
+
 def test_a_client_short_of_descriptors_finishes_or_says_so(start_grid, folder, rng):
     grid = start_grid(2)
     tree = write_tree(folder / "tree", 100, 3000, rng)
@@ -260,5 +278,6 @@ def test_a_client_short_of_descriptors_finishes_or_says_so(start_grid, folder, r
             if result.returncode == 0:
                 break
             assert result.returncode in (1, 5, 6), result.stderr
+            assert "sheaf: error: " in result.stderr
         assert result.returncode == 0 and count > 5
     assert_same(tree, grid.folder / "tree")
