@@ -60,7 +60,7 @@ void janitor_run(void *context)
     struct error error;
     bool was_ok = true;
     do {
-        reserve_review(server->store);
+        reserve_renew(server->store);
         bool ok = tidy(server, &error);
         if (!ok && was_ok && error.status != STATUS_INTERRUPTED)
             log_warning("cannot tidy the store: %s", error.text);

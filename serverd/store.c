@@ -68,7 +68,7 @@ static bool open_parts(struct store *store, const char *folder, struct error *er
     store->packs_fd = open(store->packs_path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (store->packs_fd < 0)
         return FAIL_ERRNO(error, STATUS_DISK, "cannot open %s", store->packs_path);
-    reserve_review(store);
+    reserve_spend(store);
     if (!blocks_find_packs(store, &packs, error) ||
         !open_database(store, folder, !rangeset_is_empty(&packs), error))
         return false;
