@@ -1,11 +1,13 @@
 #include "common/base/database.h"
 
+#include "common/base/log.h"
 #include "common/base/text.h"
 #include "common/base/thread.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <sqlite3.h>
+#include <stdio.h>
 #include <sys/stat.h>
 
 struct statement {
@@ -19,6 +21,7 @@ struct database {
     pthread_mutex_t mutex;
     ARRAY(struct statement) statements;
     struct error failure; /* STATUS_OK while the transaction is sound */
+    bool damaged;
 };
 
 static bool succeeded(struct database *database, int result)
@@ -27,6 +30,7 @@ static bool succeeded(struct database *database, int result)
         return true;
     if (database->failure.status != STATUS_OK)
         return false;
+    database->damaged = result == SQLITE_CORRUPT || result == SQLITE_NOTADB;
     /* SQLite calls a full quota or a failed sync an "I/O error", and may not keep the cause. */
     if (result == SQLITE_IOERR && errno != 0)
         return FAIL_ERRNO(&database->failure, STATUS_DISK, "%s", database->path);
@@ -41,6 +45,15 @@ static void run_script(struct database *database, const char *script)
         succeeded(database, sqlite3_exec(database->handle, script, NULL, NULL, NULL));
 }
 
+static void look_for_damage(struct database *database)
+{
+    database_rows rows = DATABASE_QUERY(database, "PRAGMA quick_check(1)");
+    if (!database_next(database, rows) || text_equal(database_text(rows, 0), "ok"))
+        return;
+    database->damaged = true;
+    error_set(&database->failure, STATUS_DISK, "%s: it is damaged", database->path);
+}
+
 static bool migrate(struct database *database, const struct database_schema *schema,
                     struct error *error)
 {
@@ -49,6 +62,8 @@ static bool migrate(struct database *database, const struct database_schema *sch
         known++;
     database_begin(database);
     uint64_t found = DATABASE_RUN(database, "PRAGMA user_version");
+    if (schema->rebuildable && found <= known)
+        look_for_damage(database);
     if (!database_end(database, error))
         return false;
     if (found == 0 && schema->must_exist)
@@ -72,6 +87,22 @@ static bool migrate(struct database *database, const struct database_schema *sch
     return database_end(database, error);
 }
 
+static struct database *open_file(const char *path, const struct database_schema *schema,
+                                  bool *damaged, struct error *error)
+{
+    struct database *database = NEW(struct database);
+    database->path = text_new("%s", path);
+    pthread_mutex_init(&database->mutex, NULL);
+    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
+    if (succeeded(database, sqlite3_open_v2(path, &database->handle, flags, NULL)))
+        sqlite3_busy_timeout(database->handle, 10000);
+    if (migrate(database, schema, error))
+        return database;
+    *damaged = database->damaged;
+    database_close(database);
+    return NULL;
+}
+
 struct database *database_open(const char *path, const struct database_schema *schema,
                                struct error *error)
 {
@@ -81,17 +112,13 @@ struct database *database_open(const char *path, const struct database_schema *s
         error_set(error, STATUS_NOT_FOUND, "%s is missing or empty", path);
         return NULL;
     }
-    struct database *database = NEW(struct database);
-    database->path = text_new("%s", path);
-    pthread_mutex_init(&database->mutex, NULL);
-    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
-    if (succeeded(database, sqlite3_open_v2(path, &database->handle, flags, NULL)))
-        sqlite3_busy_timeout(database->handle, 10000);
-    if (!migrate(database, schema, error)) {
-        database_close(database);
-        return NULL;
-    }
-    return database;
+    bool damaged = false;
+    struct database *database = open_file(path, schema, &damaged, error);
+    AUTO_FREE char *aside = text_new("%s.damaged", path);
+    if (!damaged || !schema->rebuildable || rename(path, aside) != 0)
+        return database;
+    log_warning("%s; it is now %s, and the %s starts afresh", error->text, aside, schema->what);
+    return open_file(path, schema, &damaged, error);
 }
 
 void database_close(struct database *database)

@@ -17,7 +17,7 @@ typedef struct sqlite3_stmt *database_rows;
 struct database_schema {
     const char *what;              /* for messages: "block store" */
     const char *const *migrations; /* script i turns format i into i + 1; ends with NULL */
-    bool rebuildable;              /* a power cut may lose the last commits */
+    bool rebuildable;              /* it may lose its last commits, or be set aside if damaged */
     bool must_exist;               /* a file with no format yet fails, with STATUS_NOT_FOUND */
 };
 
