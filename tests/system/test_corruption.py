@@ -66,3 +66,15 @@ def test_when_the_only_copy_is_corrupt_the_rest_arrives(start_grid, folder, rng)
     assert grid.json("put", folder / "source", "data")["sent_bytes"] == MIB
     assert grid.json("get", "data")["fetched_bytes"] == MIB
     assert_same(folder / "source", grid.folder / "data")
+
+
+def test_no_copy_is_made_of_a_bad_block(start_grid, folder, rng):
+    source = write_random(folder / "source", 3 * MIB, rng)
+    grid = start_grid(2)
+    grid.sheaf("put", source, "data", "--servers", "s1")
+    [pack] = packs(grid, "s1")
+    flip_byte(pack, MIB)
+    assert grid.sheaf("replicate", "data", "--to", "s2", expect=None).returncode in (5, 7)
+    bad = pack.read_bytes()[MIB:2 * MIB]
+    assert not any(bad in copied.read_bytes() for copied in packs(grid, "s2"))
+    assert [holder["name"] for holder in grid.json("info", "data")["holders"]] == ["s1"]
