@@ -50,10 +50,17 @@ size_t dispatch_count(struct dispatch *dispatch)
     return HASH_COUNT(dispatch->queues);
 }
 
-static struct queue *find_or_add(struct dispatch *dispatch, const struct queue_key *key)
+static struct queue *find(const struct dispatch *dispatch, const struct queue_key *key)
 {
     struct queue *queue;
+    /* NOLINTNEXTLINE(*UndefinedBinaryOperatorResult): the key has no padding */
     HASH_FIND(hh, dispatch->queues, key, sizeof *key, queue);
+    return queue;
+}
+
+static struct queue *find_or_add(struct dispatch *dispatch, const struct queue_key *key)
+{
+    struct queue *queue = find(dispatch, key);
     if (!queue) {
         queue = NEW(struct queue);
         queue->key = *key;
@@ -137,8 +144,7 @@ bool dispatch_on_pull(struct request *request, struct error *error)
     const Sheaf__Pull *pull = request->message;
     struct queue_key key = {pull->transfer, request->caller.fingerprint};
     LOCK_SCOPE(&dispatch->mutex);
-    struct queue *queue;
-    HASH_FIND(hh, dispatch->queues, &key, sizeof key, queue);
+    struct queue *queue = find(dispatch, &key);
     if (!queue || queue->bells.count == 0)
         return FAIL(error, STATUS_UNAVAILABLE, "you have no stream for that transfer");
     steer(queue, request->link);

@@ -1,7 +1,7 @@
 /*
  * The queues of work, one for each transfer. A co-allocator fills a queue and the client's streams
  * empty it, and either may come first. A queue is found by the transfer's number together with the
- * client's certificate, so no other certificate can draw from it. Any thread may use these.
+ * client's key, so no other certificate can draw from it. Any thread may use these.
  */
 #pragma once
 
