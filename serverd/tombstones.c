@@ -2,6 +2,7 @@
 
 #include "common/dataset/name.h"
 #include "common/net/message.h"
+#include "serverd/reserve.h"
 
 void tombstones_apply(struct store *store, const char *name)
 {
@@ -19,6 +20,7 @@ bool tombstones_add(struct store *store, const Sheaf__Tombstone *tombstone, stru
         return FAIL(error, STATUS_OTHER, "malformed tombstone");
     if (!name_check(tombstone->name, error))
         return false;
+    reserve_spend(store);
     database_begin(store->writer);
     DATABASE_RUN(store->writer,
                  "REPLACE INTO tombstones (name, id, stamp, owner) SELECT ?1, ?2, ?3, ?4"
