@@ -97,7 +97,8 @@ bool manifest_check(const struct manifest *manifest, const struct record *record
     struct record actual = {0};
     record_describe(&actual, manifest);
     return (manifest->hashes.count == manifest->block_count && actual.bytes == record->bytes &&
-            actual.files == record->files && digest_equal(&actual.id, &record->id) &&
+            actual.files == record->files && actual.entries == record->entries &&
+            actual.blocks == record->blocks && digest_equal(&actual.id, &record->id) &&
             digest_equal(&actual.manifest_hash, &record->manifest_hash)) ||
            FAIL(error, STATUS_CORRUPT, "the manifest of %s does not match its hash", record->name);
 }

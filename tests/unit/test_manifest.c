@@ -142,39 +142,106 @@ START_TEST(the_id_is_the_documented_hash)
     manifest_free(manifest);
 }
 
-START_TEST(a_placement_covers_the_data_in_whole_blocks_and_survives_the_wire)
+/* A server would go on to store the pages that the record counts, from past the manifest's end. */
+START_TEST(a_record_must_count_what_its_manifest_has)
 {
     struct random random = suite_random();
-    for (int trial = 0; trial < 200; trial++) {
-        AUTO_ARENA arena = {0};
-        AUTO_SAMPLE sample = sample_new(&random, 10, 9000);
-        struct words texts = {0};
-        for (uint64_t size, cut = 0;
-             (cut += size = 1 + random_below(&random, 9000)) < sample.record.bytes;)
-            words_append(&arena, &texts,
-                         arena_format(&arena, "%u:s%u,all", (unsigned)size, (unsigned)size % 3));
-        struct error error;
-        struct placement *placement = &sample.record.placement;
-        ck_assert(texts.count == 0 ||
-                  !placement_parse(placement, &arena, texts, sample.manifest, &error) ||
-                  placement->fragments.items[texts.count - 1].range.end == sample.record.bytes);
-        words_append(&arena, &texts, "rest:all");
-        ASSERT_OK(placement_parse(placement, &arena, texts, sample.manifest, &error));
-
-        struct record copy;
-        ASSERT_OK(record_from_wire(&copy, &arena, record_to_wire(&arena, &sample.record), &error));
-        ARRAY_EACH(fragment, copy.placement.fragments)
-            ck_assert_uint_eq(manifest_round_up(sample.manifest, fragment->range.end),
-                              fragment->range.end);
-        ARRAY_EACH(server, placement->servers) {
-            AUTO_RANGESET before = placement_share(placement, *server);
-            AUTO_RANGESET after = placement_share(&copy.placement, *server);
-            ck_assert(rangeset_equal(&before, &after));
-            ck_assert(!text_equal(*server, "all") || rangeset_bytes(&after) == sample.record.bytes);
-        }
+    AUTO_SAMPLE sample = sample_new(&random, 5, 2000);
+    struct error error;
+    struct record *record = &sample.record;
+    uint64_t *const counts[] = {&record->bytes, &record->files, &record->entries, &record->blocks};
+    for (size_t i = 0; i < COUNT_OF(counts); i++) {
+        ASSERT_OK(manifest_check(sample.manifest, record, &error));
+        *counts[i] += 5000;
+        ASSERT_FAILS(manifest_check(sample.manifest, record, &error), STATUS_CORRUPT, "not match");
+        *counts[i] -= 5000;
     }
+}
+
+/* Whether a path would be a new name in a folder that the manifest has, judged by brute force. */
+static bool is_new_in_a_folder(const struct manifest *manifest, const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    const char *leaf = slash ? slash + 1 : path;
+    AUTO_FREE char *folder = text_new("%.*s", slash ? (int)(slash - path) : 0, path);
+    bool has_folder = false;
+    ARRAY_EACH(entry, manifest->entries) {
+        if (text_equal(entry->path, path))
+            return false;
+        has_folder |= entry->type == ENTRY_FOLDER && text_equal(entry->path, folder);
+    }
+    return has_folder && *path != '/' && *leaf && !text_equal(leaf, ".") && !text_equal(leaf, "..");
+}
+
+/* Part by part, as a walk of the tree meets them: "a/b" comes before "a.b". */
+static bool comes_after(const char *path, const char *earlier)
+{
+    for (; *path && *path == *earlier; path++)
+        earlier++;
+    return *path && (!*earlier || *earlier == '/' ||
+                     (*path != '/' && (unsigned char)*path > (unsigned char)*earlier));
+}
+
+START_TEST(exactly_the_safe_paths_in_order_are_taken)
+{
+    static const char *const parts[] = {"a", "b", "a.b", "a-", "\xff", " ", ".", "..", "...", ""};
+    struct random random = suite_random();
+    size_t taken = 0;
+    for (int trial = 0; trial < 300; trial++) {
+        AUTO_ARENA arena = {0};
+        struct error error;
+        struct manifest *manifest = manifest_new(SAMPLE_BLOCK_SIZE);
+        ASSERT_OK(manifest_add(manifest, &(struct entry){"", "", .type = ENTRY_FOLDER}, &error));
+        for (int step = 0; step < 60; step++) {
+            const struct entry *entries = manifest->entries.items;
+            const char *path = entries[random_below(&random, manifest->entries.count)].path;
+            for (bool more = true; more; more = random_below(&random, 4) == 0)
+                path = arena_format(&arena, "%s%s%s", path, *path ? "/" : "",
+                                    parts[random_below(&random, COUNT_OF(parts))]);
+            uint8_t type = (uint8_t)random_below(&random, ENTRY_LINK + 1);
+            struct entry entry = {path, type == ENTRY_LINK ? ".." : "", .type = type};
+            bool safe = is_new_in_a_folder(manifest, path) &&
+                        comes_after(path, entries[manifest->entries.count - 1].path);
+            if (manifest_add(manifest, &entry, &error) != safe)
+                ck_abort_msg("'%s' was %s", path, safe ? "refused" : "taken");
+            taken += safe;
+        }
+        manifest_free(manifest);
+    }
+    ck_assert_uint_gt(taken, 500);
+}
+
+START_TEST(the_id_covers_the_content_and_the_whole_hash_all_the_rest)
+{
+    struct random random = suite_random();
+    AUTO_SAMPLE sample = sample_new(&random, 30, 3000);
+    struct manifest *manifest = sample.manifest;
+    ARRAY_EACH(entry, manifest->entries) {
+        const struct entry was = *entry;
+        struct entry changed[] = {was, was, was, was, was, was, was};
+        enum { CONTENT_CHANGES = 4 };
+        changed[0].path = "elsewhere";
+        changed[1].target = "elsewhere";
+        changed[2].type = (was.type + 1) % (ENTRY_LINK + 1);
+        changed[3].size++;
+        changed[4].mode ^= 0100;
+        changed[5].modified.tv_sec ^= 1;
+        changed[6].modified.tv_nsec ^= 1;
+        for (size_t i = 0; i < COUNT_OF(changed); i++) {
+            struct record record = {0};
+            *entry = changed[i];
+            record_describe(&record, manifest);
+            ck_assert(digest_equal(&record.id, &sample.record.id) == (i >= CONTENT_CHANGES));
+            ck_assert(!digest_equal(&record.manifest_hash, &sample.record.manifest_hash));
+        }
+        *entry = was;
+    }
+    manifest->hashes.items[random_below(&random, manifest->hashes.count)].bytes[31] ^= 1;
+    struct digest id = manifest_id(manifest);
+    ck_assert(!digest_equal(&id, &sample.record.id));
 }
 
 SUITE(&unsafe_paths_are_refused, &blocks_tile_the_data_and_never_span_files,
       &pages_carry_a_manifest_exactly_or_not_at_all, &the_id_is_the_documented_hash,
-      &a_placement_covers_the_data_in_whole_blocks_and_survives_the_wire);
+      &a_record_must_count_what_its_manifest_has, &exactly_the_safe_paths_in_order_are_taken,
+      &the_id_covers_the_content_and_the_whole_hash_all_the_rest);

@@ -1,4 +1,4 @@
-#include "common/base/rangeset.h"
+#include "common/dataset/holding.h"
 #include "tests/support/suite.h"
 
 enum { SPACE = 200, STEPS = 20000 };
@@ -58,38 +58,98 @@ START_TEST(a_set_behaves_like_an_array_of_flags)
     }
 }
 
-START_TEST(intersection_keeps_what_both_have)
+static struct rangeset random_set(struct random *random, bool *flags)
+{
+    struct rangeset set = {0};
+    for (uint64_t count = random_below(random, 30); count > 0; count--) {
+        struct range range = random_range(random);
+        rangeset_add(&set, range);
+        set_flags(flags, range, true);
+    }
+    return set;
+}
+
+START_TEST(sets_combine_like_their_flags)
 {
     struct random random = suite_random();
     for (int step = 0; step < 500; step++) {
-        AUTO_RANGESET a = {0};
-        AUTO_RANGESET b = {0};
-        for (int i = 0; i < 15; i++) {
-            rangeset_add(&a, random_range(&random));
-            rangeset_add(&b, random_range(&random));
+        bool in_a[SPACE] = {0}, in_b[SPACE] = {0};
+        AUTO_RANGESET a = random_set(&random, in_a);
+        AUTO_RANGESET b = random_set(&random, in_b);
+        struct range window = RANGE(random_below(&random, SPACE), random_below(&random, SPACE));
+        AUTO_RANGESET either = rangeset_slice(&a, RANGE_ALL);
+        AUTO_RANGESET both = rangeset_slice(&a, RANGE_ALL);
+        AUTO_RANGESET only_a = rangeset_slice(&a, RANGE_ALL);
+        AUTO_RANGESET slice = rangeset_slice(&a, window);
+        rangeset_add_all(&either, &b);
+        rangeset_intersect(&both, &b);
+        rangeset_remove_all(&only_a, &b);
+
+        bool in_either[SPACE], in_both[SPACE], in_only_a[SPACE], in_slice[SPACE];
+        for (uint64_t i = 0; i < SPACE; i++) {
+            in_either[i] = in_a[i] || in_b[i];
+            in_both[i] = in_a[i] && in_b[i];
+            in_only_a[i] = in_a[i] && !in_b[i];
+            in_slice[i] = in_a[i] && i >= window.begin && i < window.end;
         }
-        bool both[SPACE];
-        for (uint64_t i = 0; i < SPACE; i++)
-            both[i] = rangeset_covers(&a, RANGE(i, i + 1)) && rangeset_covers(&b, RANGE(i, i + 1));
-        rangeset_intersect(&a, &b);
-        ck_assert(agrees(&a, both));
+        ck_assert(agrees(&either, in_either) && agrees(&both, in_both));
+        ck_assert(agrees(&only_a, in_only_a) && agrees(&slice, in_slice));
+        ck_assert(rangeset_equal(&a, &both) == rangeset_is_empty(&only_a));
     }
 }
 
-START_TEST(a_list_keeps_its_order_when_ranges_are_taken_out)
+/* At the very top of 64 bits, where a careless sum would wrap. */
+START_TEST(a_set_survives_the_wire_only_if_it_lies_within_the_data)
 {
-    struct range_list list = {0};
-    range_list_append(&list, RANGE(50, 60));
-    range_list_append(&list, RANGE(60, 70));
-    range_list_append(&list, RANGE(0, 20));
-    ck_assert_uint_eq(range_list_remove(&list, RANGE(15, 55)), 10);
-    ck_assert_uint_eq(range_list_remove(&list, RANGE(60, 62)), 2);
-    const struct range expected[] = {{55, 60}, {62, 70}, {0, 15}};
-    ck_assert_uint_eq(list.count, COUNT_OF(expected));
-    ck_assert_mem_eq(list.items, expected, sizeof expected);
-    ck_assert_uint_eq(list.bytes, 28);
-    range_list_clear(&list);
+    struct random random = suite_random();
+    for (int step = 0; step < 500; step++) {
+        AUTO_ARENA arena = {0};
+        AUTO_RANGESET set = {0};
+        uint64_t end = 0;
+        while (rangeset_is_empty(&set) || random_below(&random, 10) > 0) {
+            struct range range = random_range(&random);
+            range = RANGE(UINT64_MAX - range.end, UINT64_MAX - range.begin);
+            end = rangeset_add(&set, range) > 0 ? MAX(end, range.end) : end;
+        }
+        struct error error;
+        AUTO_RANGESET copy = {0};
+        const Sheaf__Ranges *wire = ranges_to_wire(&arena, &set);
+        ASSERT_OK(ranges_from_wire(&copy, wire, end, &error));
+        ck_assert(rangeset_equal(&set, &copy));
+        ASSERT_FAILS(ranges_from_wire(&copy, wire, end - 1, &error), STATUS_OTHER, "outside");
+    }
 }
 
-SUITE(&a_set_behaves_like_an_array_of_flags, &intersection_keeps_what_both_have,
+/* The model is the list's bytes, one by one. */
+START_TEST(a_list_keeps_its_order_when_ranges_are_taken_out)
+{
+    struct random random = suite_random();
+    AUTO(range_list_clear) struct range_list list = {0};
+    uint64_t model[SPACE];
+    size_t length = 0;
+    for (int step = 0; step < STEPS / 4; step++) {
+        struct range range = random_range(&random);
+        size_t kept = 0;
+        for (size_t i = 0; i < length; i++) {
+            if (model[i] < range.begin || model[i] >= range.end)
+                model[kept++] = model[i];
+        }
+        ck_assert_uint_eq(range_list_remove(&list, range), length - kept);
+        length = kept;
+        if (random_below(&random, 2)) {
+            range_list_append(&list, range);
+            for (uint64_t byte = range.begin; byte < range.end; byte++)
+                model[length++] = byte;
+        }
+        size_t matched = 0;
+        ARRAY_EACH(item, list) {
+            for (uint64_t byte = item->begin; byte < item->end && matched < length; byte++)
+                matched += model[matched] == byte;
+        }
+        ck_assert(matched == length && list.bytes == length);
+    }
+}
+
+SUITE(&a_set_behaves_like_an_array_of_flags, &sets_combine_like_their_flags,
+      &a_set_survives_the_wire_only_if_it_lies_within_the_data,
       &a_list_keeps_its_order_when_ranges_are_taken_out);
