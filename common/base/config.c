@@ -84,14 +84,22 @@ static bool on_key(void *context, const char *key, const char *value, int line, 
     return setting_assign(&reader->target, setting, value, error) || FAIL_WITHIN(error, "%s", key);
 }
 
+/* A bit for each port that the host takes, from its first. HTTPS comes after the daemons. */
+enum { PORT_SPAN = DAEMON_KIND_COUNT + 1 };
+static unsigned ports_of(const struct member *host)
+{
+    bool https = member_runs(host, DAEMON_SERVERD) && host->serverd.https;
+    return host->daemons | (unsigned)https << DAEMON_KIND_COUNT;
+}
+
 static bool check_ports(const struct config *config, const struct member *host, struct error *error)
 {
     for (const struct member *other = config->members.items; other < host; other++) {
         if (!other->is_host || strcasecmp(other->address, host->address) != 0)
             continue;
         uint64_t low = MIN(host->port, other->port);
-        if (MAX(host->port, other->port) - low < DAEMON_KIND_COUNT &&
-            host->daemons << (host->port - low) & other->daemons << (other->port - low))
+        if (MAX(host->port, other->port) - low < PORT_SPAN &&
+            ports_of(host) << (host->port - low) & ports_of(other) << (other->port - low))
             return FAIL(error, STATUS_USAGE,
                         "hosts %s and %s would use the same port at %s; give one another 'port'",
                         other->name, host->name, host->address);

@@ -20,6 +20,30 @@ struct parser {
 
 static const char *const quote_pairs[][2] = {{"\"", "\""}, {"'", "'"}, {"“", "”"}, {"‘", "’"}};
 
+/* What comes along, unseen, when files are joined or text is pasted from a web page. */
+static char *drop_invisibles(char *text)
+{
+    static const char *const swaps[][2] = {
+        {"\ufeff", ""},  /* a byte-order mark */
+        {"\u200b", ""},  /* a zero-width space */
+        {"\u00a0", " "}, /* a no-break space */
+    };
+    char *out = text;
+    for (const char *in = text; *in;) {
+        size_t i = 0;
+        while (i < COUNT_OF(swaps) && !text_starts_with(in, swaps[i][0]))
+            i++;
+        if (i == COUNT_OF(swaps)) {
+            *out++ = *in++;
+        } else {
+            in += strlen(swaps[i][0]);
+            out = stpcpy(out, swaps[i][1]);
+        }
+    }
+    *out = '\0';
+    return text;
+}
+
 /* Returns the text in UTF-8 without a mark, or NULL. UTF-16 shows by its mark or its zeroes. */
 static char *decode(struct arena *arena, const char *bytes, size_t size)
 {
@@ -40,11 +64,7 @@ static char *decode(struct arena *arena, const char *bytes, size_t size)
             return NULL;
         size = (size_t)(out - text);
     }
-    if (strlen(text) != size)
-        return NULL;
-    for (char *space = text; (space = strstr(space, "\xc2\xa0"));)
-        memset(space, ' ', 2); /* a no-break space, pasted from a web page */
-    return text_starts_with(text, "\xef\xbb\xbf") ? text + 3 : text;
+    return strlen(text) == size ? drop_invisibles(text) : NULL;
 }
 
 static bool starts_comment(char character)
@@ -52,21 +72,41 @@ static bool starts_comment(char character)
     return character == ';' || character == '#';
 }
 
-/* Takes off the quotes, or else a comment that follows white space. */
+static char *skip_blanks(char *text)
+{
+    return text + strspn(text, " \t");
+}
+
+/* Turns "a" into a, and "a", "b" into a,b. False unless the quotes pair up like that. */
+static bool unquote(char *value, const char *opening, const char *closing)
+{
+    char *out = value;
+    for (char *in = value; text_starts_with(in, opening); *out++ = ',') {
+        in += strlen(opening);
+        char *end = strstr(in, closing);
+        if (!end)
+            return false;
+        out = (char *)memmove(out, in, (size_t)(end - in)) + (end - in);
+        in = skip_blanks(end + strlen(closing));
+        bool more = *in == ',';
+        in = skip_blanks(in + more);
+        if (!*in || starts_comment(*in)) {
+            *out = '\0';
+            return true;
+        }
+        if (!more)
+            return false;
+    }
+    return false;
+}
+
+/* Takes off the quotes, or else a comment that follows white space. NULL if a quote is astray. */
 static char *bare(char *value)
 {
     value = text_trim(value);
     for (size_t i = 0; i < COUNT_OF(quote_pairs); i++) {
-        if (!text_starts_with(value, quote_pairs[i][0]))
-            continue;
-        char *inside = value + strlen(quote_pairs[i][0]);
-        char *closing = strstr(inside, quote_pairs[i][1]);
-        const char *after = closing ? closing + strlen(quote_pairs[i][1]) : "x";
-        after += strspn(after, " \t");
-        if (closing && (!*after || starts_comment(*after))) {
-            *closing = '\0';
-            return inside;
-        }
+        if (text_starts_with(value, quote_pairs[i][0]))
+            return unquote(value, quote_pairs[i][0], quote_pairs[i][1]) ? value : NULL;
     }
     for (char *at = value; *at; at++) {
         if (starts_comment(*at) && (at == value || isspace((unsigned char)at[-1]))) {
@@ -75,6 +115,11 @@ static char *bare(char *value)
         }
     }
     return text_trim(value);
+}
+
+static bool refuse_quotes(struct error *error)
+{
+    return FAIL(error, STATUS_USAGE, "a quote is not closed, or text follows it");
 }
 
 static char *fold(char *word)
@@ -88,12 +133,15 @@ static char *fold(char *word)
 static bool read_section(struct parser *parser, char *line)
 {
     char *closing = strchr(line, ']');
-    if (!closing || *bare(closing + 1))
+    const char *after = closing ? skip_blanks(closing + 1) : NULL;
+    if (!after || (*after && !starts_comment(*after)))
         return FAIL(parser->error, STATUS_USAGE, "a section's heading looks like [host NAME]");
     *closing = '\0';
     char *name = text_trim(line + 1);
     char *kind = strsep(&name, " \t");
-    return parser->visitor->section(parser->visitor->context, fold(kind), name ? bare(name) : "",
+    if (name && !(name = bare(name)))
+        return refuse_quotes(parser->error);
+    return parser->visitor->section(parser->visitor->context, fold(kind), name ? name : "",
                                     parser->line, parser->error);
 }
 
@@ -119,12 +167,23 @@ static char *next_line(char *buffer, int size, void *context)
     return buffer;
 }
 
+/* A file in some old code page does no harm until a value depends on which one that is. */
+static bool read_key(struct parser *parser, char *key, char *value)
+{
+    if (!(key = bare(key)) || !(value = bare(value)))
+        return refuse_quotes(parser->error);
+    if (!text_is_utf8(value))
+        return FAIL(parser->error, STATUS_USAGE, "'%s' is not UTF-8; save the file as UTF-8",
+                    value);
+    return parser->visitor->key(parser->visitor->context, fold(key), value, parser->line,
+                                parser->error);
+}
+
 static int on_key(void *context, const char *section, const char *key, const char *value)
 {
     struct parser *parser = context;
     parser->failed =
-        !parser->visitor->key(parser->visitor->context, fold(bare(arena_text(&parser->arena, key))),
-                              bare(arena_text(&parser->arena, value)), parser->line, parser->error);
+        !read_key(parser, arena_text(&parser->arena, key), arena_text(&parser->arena, value));
     return !parser->failed;
 }
 
@@ -156,7 +215,8 @@ bool ini_text_parse(const char *path, const char *bytes, size_t size,
 
 const char *ini_text_quote(struct arena *arena, const char *value)
 {
-    if (text_equal(bare(arena_text(arena, value)), value))
+    const char *read_back = bare(arena_text(arena, value));
+    if (read_back && text_equal(read_back, value))
         return value;
     size_t pair = 0;
     while (pair + 1 < COUNT_OF(quote_pairs) && strstr(value, quote_pairs[pair][1]))

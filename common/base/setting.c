@@ -120,6 +120,9 @@ static bool assign_text(const struct setting_target *target, enum setting_type t
     if (type == SETTING_LABEL && !text_is_label(text))
         return FAIL(error, STATUS_USAGE,
                     "'%s' is not a name of up to 63 letters, digits, '.', '-' and '_'", text);
+    if (type == SETTING_PATH && target->folder && *text == '~')
+        return FAIL(error, STATUS_USAGE, "'%s': only a shell knows '~'; write the path in full",
+                    text);
     struct address address;
     if (type == SETTING_HOST) {
         if (!address_parse(text, &address, error))

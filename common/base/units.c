@@ -56,6 +56,9 @@ static bool parse_quantity(const char *text, const struct unit *units, uint64_t 
     suffix += strspn(suffix, " ");
     for (; units->spellings; units++) {
         long double scaled = roundl(number * units->factor);
+        /* There is no half byte: "1.500" is more likely someone's fifteen hundred. */
+        if (units->factor == 1 && memchr(text, '.', (size_t)(suffix - text)))
+            continue;
         if (is_spelled(units, suffix) && scaled < 0x1p63 && (scaled > 0 || number == 0)) {
             *value = (uint64_t)scaled;
             return true;

@@ -16,7 +16,8 @@ def run(program, *arguments, **options):
                           **options)
 
 
-@pytest.mark.parametrize("program", ["sheaf", "sheaf-coallocd", "sheaf-serverd", "sheaf-rlsd"])
+@pytest.mark.parametrize("program", ["sheaf", "sheaf-clientd", "sheaf-coallocd", "sheaf-serverd",
+                                     "sheaf-rlsd"])
 def test_every_program_has_help_and_a_version(program):
     assert run(program, "--version", check=True).stdout.startswith(f"{program} 0.")
     assert "--config FILE" in run(program, "--help", check=True).stdout

@@ -74,6 +74,8 @@ START_TEST(a_mistake_gives_its_line_and_the_nearest_spelling)
         {"[host b]\nport = 70000", "lab.ini:10: port: 70000 is not from 1 to 65526"},
         {"[host b]\naddress = 192.0.2.11\ndaemons = rlsd\nport = 7652",
          "hosts store1 and b would use"},
+        {"[host b]\naddress = 192.0.2.11\ndaemons = serverd\nport = 7647\nserverd.https = on",
+         "hosts store1 and b would use"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct error error;
