@@ -33,16 +33,29 @@ json_t *output_seconds(uint64_t duration_us)
     return json_real(clock_seconds(duration_us));
 }
 
+/* JSON lets DEL and the C1 controls stand as they are, but a terminal would act on them. */
+static bool write_json(const json_t *document, FILE *out)
+{
+    AUTO_FREE char *text = json_dumps(document, JSON_STYLE);
+    for (const unsigned char *at = (unsigned char *)text; at && *at; at++) {
+        bool is_c1 = at[0] == 0xc2 && at[1] < 0xa0;
+        if (is_c1 || *at == 0x7f)
+            fprintf(out, "\\u%04X", is_c1 ? *++at : *at);
+        else
+            putc(*at, out);
+    }
+    return text && putc('\n', out) != EOF && !ferror(out);
+}
+
 void output_json(const json_t *document)
 {
-    json_dumpf(document, stdout, JSON_STYLE);
-    putchar('\n');
+    write_json(document, stdout);
 }
 
 bool output_json_file(const json_t *document, const char *path, struct error *error)
 {
     FILE *file = fopen(path, "we");
-    bool ok = file && json_dumpf(document, file, JSON_STYLE) == 0 && fputc('\n', file) != EOF;
+    bool ok = file && write_json(document, file);
     if (file && fclose(file) != 0)
         ok = false;
     return ok || FAIL_ERRNO(error, STATUS_DISK, "cannot write %s", path);

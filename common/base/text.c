@@ -78,6 +78,13 @@ bool text_is_utf8(const char *text)
     return true;
 }
 
+/* Besides C0, DEL and C1: those that break a line, or turn the text after them round. */
+static bool is_control(uint32_t code)
+{
+    return code < 0x20 || (code >= 0x7f && code < 0xa0) || (code >= 0x2028 && code <= 0x202e) ||
+           (code >= 0x2066 && code <= 0x2069);
+}
+
 char *text_printable(const char *text)
 {
     char *printable = memory_new(strlen(text) + 1, sizeof "\\xNN");
@@ -85,7 +92,7 @@ char *text_printable(const char *text)
     while (*text) {
         uint32_t code;
         size_t length = decode(text, &code);
-        if (length == 0 || code < 0x20 || (code >= 0x7f && code < 0xa0)) {
+        if (length == 0 || is_control(code)) {
             end += sprintf(end, "\\x%02x", (unsigned char)*text++);
         } else {
             end = mempcpy(end, text, length);

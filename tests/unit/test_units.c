@@ -42,8 +42,8 @@ START_TEST(quantities_are_read_as_people_write_them)
 
 START_TEST(doubtful_quantities_are_refused)
 {
-    static const char *const sizes[] = {"",     "-1",    "1e3", "0x10",  "nan",
-                                        "1,5G", "1.2.3", "5X",  "9000P", "0.1"};
+    static const char *const sizes[] = {"",      "-1", "1e3",   "0x10", "nan",  "1,5G",
+                                        "1.2.3", "5X", "9000P", "0.1",  "1.500"};
     static const char *const rates[] = {"50", "50MB", "50Mb/s", "50MBps", "50MB/h", "/s"};
     struct error error;
     uint64_t value;
@@ -83,6 +83,9 @@ START_TEST(foreign_text_cannot_reach_a_terminal)
 {
     AUTO_FREE char *shown = text_printable("ż\x1b[m\n\xff\xc2\x9b\xed\xa0\x80");
     ck_assert_str_eq(shown, "ż\\x1b[m\\x0a\\xff\\xc2\\x9b\\xed\\xa0\\x80");
+    AUTO_FREE char *turned = text_printable("a\xe2\x80\xae"
+                                            "txt.exe\xe2\x80\xac\u2028");
+    ck_assert_str_eq(turned, "a\\xe2\\x80\\xaetxt.exe\\xe2\\x80\\xac\\xe2\\x80\\xa8");
     ck_assert(text_is_utf8("żółw 🐢") && !text_is_utf8("\xc0\xaf") && !text_is_utf8("\xe2\x82"));
 }
 
