@@ -6,7 +6,7 @@ SUITES := $(SUITE_SOURCES:%.c=$(BUILD)/%)
 TEST_LIBRARIES := $(BUILD)/lib/tests.a $(PARTS:%=$(BUILD)/lib/%.a) $(BUILD)/lib/common.a
 PYTHON_PROTOS := $(PROTOS:%.proto=$(BUILD)/generated/%_pb2.py)
 
-.PHONY: test test-programs
+.PHONY: test test-plain test-asan test-tsan test-fuzz test-packages test-programs
 
 $(BUILD)/lib/tests.a: $(call objects,$(filter-out $(SUITE_SOURCES),$(TEST_SOURCES)))
 
@@ -20,7 +20,26 @@ $(BUILD)/generated/%_pb2.py: %.proto
 
 test-programs: all $(SUITES) $(PYTHON_PROTOS)
 
-test: ## Run every test
+test-packages:
 	@deploy/install-packages build test
-	@$(MAKE) -j$(JOBS) test-programs
-	@PYTHON=$(PYTHON) tests/run $(BUILD) $(SUITES)
+
+# $(call run_tests,FOLDERS): builds in each, then tests them all. Some tests look at the release
+# programs, whichever they run.
+define run_tests
+	+@$(MAKE) -j$(JOBS) all
+	+@$(foreach folder,$(1),$(MAKE) -j$(JOBS) BUILD=$(folder) \
+		$(if $(filter %/fuzz,$(folder)),fuzz-programs,test-programs) &&) true
+	@PYTHON=$(PYTHON) tests/run $(1)
+endef
+
+test: test-packages ## Run every test: test-asan, test-tsan and test-fuzz
+	$(call run_tests,$(addprefix $(BUILD)/,asan tsan fuzz))
+
+test-plain: test-packages ## Run the unit and system tests on the programs as they are released
+	$(call run_tests,$(BUILD))
+
+test-asan: ## Run them under AddressSanitizer and UBSan
+test-tsan: ## Run those of threaded code under ThreadSanitizer
+test-fuzz: ## Run each fuzz target for a few seconds
+test-asan test-tsan test-fuzz: test-%: test-packages
+	$(call run_tests,$(BUILD)/$*)
