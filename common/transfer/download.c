@@ -116,16 +116,22 @@ static void on_news(void *context)
         timer_after(download->report_timer, REPORT_PAUSE_US - since_us);
 }
 
-static void send_want(struct download *download)
+/* A source tells of its loss once, perhaps before this co-allocator had a slot for it. */
+static void report_losses(struct download *download)
 {
-    struct assembler *assembler = download->intake.assembler;
-    pass_on_news(download);
-    assembler_drop_disputes(assembler, RANGE_ALL);
     ARRAY_EACH(supplier, download->ledger) {
         if (supplier->lost && supplier->slot != NO_SLOT)
             liaison_report(download->liaison,
                            &(struct news){SHEAF__EVENT__KIND__LOST, supplier->slot}, 1);
     }
+}
+
+static void send_want(struct download *download)
+{
+    struct assembler *assembler = download->intake.assembler;
+    pass_on_news(download);
+    assembler_drop_disputes(assembler, RANGE_ALL);
+    report_losses(download);
     AUTO_RANGESET missing = assembler_missing(assembler);
     liaison_want(download->liaison, download->intake.manifest, &missing);
     download->want_sent = true;
@@ -166,6 +172,8 @@ static void on_plan(void *context, const struct record *record, struct holder_li
     download->outage_mentioned = false;
     dismiss_deputy(download);
     ledger_set_holders(&download->ledger, holders, &download->intake);
+    if (download->want_sent)
+        report_losses(download);
     advance(download);
 }
 
