@@ -94,16 +94,16 @@ static void make_room(struct http_door *door)
  * evhttp shows us a connection only with its first whole request, which may never come. But it is
  * the argument of its bufferevent's callbacks from the start, and NULL there once it has ended.
  */
-static void admit_newcomer(struct http_door *door)
+static struct http_visitor *admit_newcomer(struct http_door *door)
 {
     if (!door->newcomer)
-        return;
+        return NULL;
     void *connection;
     bufferevent_getcb(door->newcomer, NULL, NULL, NULL, &connection);
     bufferevent_decref(door->newcomer);
     door->newcomer = NULL;
     if (!connection)
-        return;
+        return NULL;
     if (door->visitor_count >= door->rules.visitor_limit)
         make_room(door);
 
@@ -114,6 +114,7 @@ static void admit_newcomer(struct http_door *door)
     evbuffer_add_cb(input_of(visitor), on_input, visitor);
     DL_APPEND(door->visitors, visitor);
     door->visitor_count++;
+    return visitor;
 }
 
 static void reopen(void *context)
@@ -180,12 +181,12 @@ void http_door_free(struct http_door *door)
     free(door);
 }
 
+/* Admitting a newcomer shows another out, so it must not be done while that other is speaking. */
 static struct http_visitor *visitor_of(struct http_door *door, struct evhttp_request *request)
 {
-    admit_newcomer(door);
     struct http_visitor *visitor;
     DL_SEARCH_SCALAR(door->visitors, visitor, connection, evhttp_request_get_connection(request));
-    return visitor;
+    return visitor ? visitor : admit_newcomer(door);
 }
 
 void http_visitor_release(struct http_visitor *visitor)

@@ -179,6 +179,23 @@ def test_idle_and_half_sent_connections_give_way(grid, folder, rng):
         assert_same(source, folder / daemon)
 
 
+def test_the_oldest_visitor_may_speak_just_as_it_is_to_give_way(grid):
+    address, question = http_address(grid, "s1"), b"HEAD /healthz HTTP/1.1\r\n\r\n"
+    with ExitStack() as stack:
+        crowd = []
+        for _ in range(VISITOR_LIMIT):
+            crowd.append(stack.enter_context(socket.create_connection(address, PATIENCE)))
+            crowd[-1].sendall(question)
+            assert crowd[-1].recv(4096).startswith(b"HTTP/1.1 200")
+        grid.signal("s1", signal.SIGSTOP)
+        os.waitpid(grid.daemons["s1", "serverd"].pid, os.WUNTRACED)
+        stack.enter_context(socket.create_connection(address))
+        crowd[0].sendall(question)
+        grid.signal("s1", signal.SIGCONT)
+        assert crowd[0].recv(4096).startswith(b"HTTP/1.1 200")
+        assert status_at(address) == 200
+
+
 def test_a_request_that_trickles_is_cut_off(grid):
     with socket.create_connection(http_address(grid, "s1"), timeout=0.2) as connection:
         def is_cut_off():
