@@ -4,13 +4,14 @@
 #include "proto/index.pb-c.h"
 
 #define CHECKING_US (2 * SECOND_US) /* in each round */
+enum { ROWS_PER_LINE = 100 };
 
 struct table {
     struct arena arena;
     ARRAY(struct dataset_row) rows; /* by name */
 };
 
-/* Only the watch's thread changes it, so that thread reads it without the mutex. */
+/* Only a round changes it, so a round reads it without the mutex. */
 struct datasets {
     pthread_mutex_t mutex;
     struct table table;
@@ -92,7 +93,10 @@ static bool renew_table(struct datasets *datasets, struct caller *index, struct 
     return true;
 }
 
-/* A name that fails counts as checked, or it would keep the pass from all those after it. */
+/*
+ * A name that fails counts as checked, or it would keep the pass from all those after it. It is no
+ * longer known to be healthy, but any trouble that it had stands.
+ */
 static bool check_row(struct datasets *datasets, struct dataset_row *row, struct caller *index,
                       struct error *error)
 {
@@ -106,29 +110,57 @@ static bool check_row(struct datasets *datasets, struct dataset_row *row, struct
     return ok || error->status == STATUS_NOT_FOUND;
 }
 
-static bool check_rows(struct datasets *datasets, struct caller *index, struct error *error)
+struct checking {
+    struct datasets *datasets;
+    const struct watch_lines *lines;
+    size_t line_count;
+    uint64_t deadline_us;
+    atomic_bool out_of_time;
+};
+
+/* Each line has its own rows. */
+static bool check_on_line(void *context, size_t line, struct error *error)
 {
-    uint64_t deadline_us = clock_now_us() + CHECKING_US;
-    if (datasets->pass_us == 0)
-        datasets->pass_us = clock_now_us();
-    ARRAY_EACH(row, datasets->table.rows) {
+    struct checking *checking = context;
+    struct datasets *datasets = checking->datasets;
+    for (size_t i = line; i < datasets->table.rows.count; i += checking->line_count) {
+        struct dataset_row *row = &datasets->table.rows.items[i];
         if (row->checked_us >= datasets->pass_us)
             continue;
-        if (clock_now_us() > deadline_us)
-            return true;
-        if (!check_row(datasets, row, index, error))
+        if (clock_now_us() > checking->deadline_us) {
+            checking->out_of_time = true;
+            break;
+        }
+        if (!check_row(datasets, row, checking->lines->callers[line], error))
             return FAIL_WITHIN(error, "cannot check %s", row->name);
     }
-    LOCK_SCOPE(&datasets->mutex);
-    datasets->last_pass_us = datasets->pass_us;
-    datasets->pass_us = 0;
     return true;
 }
 
-bool datasets_refresh(void *context, struct caller *index, struct error *error)
+/* A lookup is mostly waiting, above all when the indexes are far apart, so several run at once. */
+static bool check_rows(struct datasets *datasets, const struct watch_lines *lines,
+                       struct error *error)
+{
+    size_t line_count =
+        MIN(1 + datasets->table.rows.count / ROWS_PER_LINE, COUNT_OF(lines->callers));
+    struct checking checking = {datasets, lines, line_count, clock_now_us() + CHECKING_US};
+    if (datasets->pass_us == 0)
+        datasets->pass_us = clock_now_us();
+    if (!thread_spread(line_count, line_count, check_on_line, &checking, error))
+        return false;
+    if (!checking.out_of_time) {
+        LOCK_SCOPE(&datasets->mutex);
+        datasets->last_pass_us = datasets->pass_us;
+        datasets->pass_us = 0;
+    }
+    return true;
+}
+
+bool datasets_refresh(void *context, const struct watch_lines *lines, struct error *error)
 {
     struct error doubt = {0};
-    if (!renew_table(context, index, &doubt, error) || !check_rows(context, index, error))
+    if (!renew_table(context, lines->callers[0], &doubt, error) ||
+        !check_rows(context, lines, error))
         return false;
     *error = doubt;
     return true;

@@ -20,9 +20,10 @@ void hosts_free(struct hosts *hosts)
     free(hosts);
 }
 
-bool hosts_refresh(void *context, struct caller *index, struct error *error)
+bool hosts_refresh(void *context, const struct watch_lines *lines, struct error *error)
 {
     struct hosts *hosts = context;
+    struct caller *index = lines->callers[0];
     AUTO_ARENA arena = {0};
     const ProtobufCMessage *servers, *ring;
     if (!(ring = caller_call(index, MESSAGE_NEW(&arena, sheaf__describe_ring),

@@ -15,27 +15,33 @@ struct watch {
     pthread_t thread;
     bool running;
 
-    pthread_mutex_t mutex;     /* for the rest */
-    struct caller *next_index; /* for the thread to take, after a reload */
+    pthread_mutex_t mutex;         /* for the rest */
+    struct watch_lines next_lines; /* for the thread to take, after a reload */
     struct watch_state state;
 };
 
-static void update_caller(struct watch *watch, struct caller **index)
+static void lines_clear(struct watch_lines *lines)
+{
+    for (size_t i = 0; i < COUNT_OF(lines->callers); i++)
+        caller_free(lines->callers[i]);
+}
+
+static void update_lines(struct watch *watch, struct watch_lines *lines)
 {
     LOCK_SCOPE(&watch->mutex);
-    if (!watch->next_index)
+    if (!watch->next_lines.callers[0])
         return;
-    caller_free(*index);
-    *index = watch->next_index;
-    watch->next_index = NULL;
+    lines_clear(lines);
+    *lines = watch->next_lines;
+    watch->next_lines = (struct watch_lines){0};
 }
 
 /* Returns how long to rest. */
-static uint64_t take_round(struct watch *watch, struct caller *index)
+static uint64_t take_round(struct watch *watch, const struct watch_lines *lines)
 {
     uint64_t began_us = clock_now_us();
     struct error problem = {0};
-    bool ok = watch->round(watch->context, index, &problem);
+    bool ok = watch->round(watch->context, lines, &problem);
     uint64_t now_us = clock_now_us();
     LOCK_SCOPE(&watch->mutex);
     watch->state = (struct watch_state){ok ? now_us : watch->state.succeeded_us, problem};
@@ -46,11 +52,10 @@ static uint64_t take_round(struct watch *watch, struct caller *index)
 static void *run(void *context)
 {
     struct watch *watch = context;
-    struct caller *index = NULL;
+    AUTO(lines_clear) struct watch_lines lines = {0};
     do
-        update_caller(watch, &index);
-    while (halt_sleep(&watch->halt, take_round(watch, index), &(struct error){0}));
-    caller_free(index);
+        update_lines(watch, &lines);
+    while (halt_sleep(&watch->halt, take_round(watch, &lines), &(struct error){0}));
     return NULL;
 }
 
@@ -58,8 +63,10 @@ void watch_reload(struct watch *watch)
 {
     struct endpoint_list indexes = endpoint_list_of(watch->service->config, DAEMON_RLSD);
     LOCK_SCOPE(&watch->mutex);
-    caller_free(watch->next_index);
-    watch->next_index = caller_new(watch->service->network.tls, &indexes, &watch->halt);
+    struct watch_lines *lines = &watch->next_lines;
+    lines_clear(lines);
+    for (size_t i = 0; i < COUNT_OF(lines->callers); i++)
+        lines->callers[i] = caller_new(watch->service->network.tls, &indexes, &watch->halt);
     free(indexes.items);
 }
 
@@ -86,7 +93,7 @@ void watch_free(struct watch *watch)
     halt_raise(&watch->halt);
     if (watch->running)
         pthread_join(watch->thread, NULL);
-    caller_free(watch->next_index);
+    lines_clear(&watch->next_lines);
     halt_clear(&watch->halt);
     free(watch);
 }

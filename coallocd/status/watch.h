@@ -9,8 +9,13 @@
 
 struct watch;
 
+/* Ways to the indexes, so that a round can ask several things at once. An unused one is free. */
+struct watch_lines {
+    struct caller *callers[4];
+};
+
 /* One round, on the watch's thread. It may succeed and leave a warning in `error`. */
-typedef bool watch_round_fn(void *context, struct caller *index, struct error *error);
+typedef bool watch_round_fn(void *context, const struct watch_lines *lines, struct error *error);
 
 /* These three are for the loop's thread. */
 struct watch *watch_new(const struct service *service, watch_round_fn *round, void *context,
