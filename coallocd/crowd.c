@@ -5,9 +5,13 @@
 /* A transfer with n servers takes one more whose crowd is under this many limits, divided by n. */
 enum { SPREAD = 2 };
 
+#define NEW_RATE_WEIGHT 0.1
+#define TRICKLE_FRACTION 0.125
+
 struct tally {
     char server[LABEL_SIZE];
     uint64_t transfers;
+    double usual_rate; /* of one transfer */
     UT_hash_handle hh;
 };
 
@@ -67,6 +71,22 @@ static uint64_t transfers_of(const struct crowd *crowd, const struct endpoint *s
 bool crowd_is_thick(const struct crowd *crowd, const struct endpoint *server)
 {
     return crowd->limit > 0 && transfers_of(crowd, server) >= crowd->limit;
+}
+
+void crowd_note_rate(struct crowd *crowd, const struct endpoint *server, double rate)
+{
+    struct tally *tally = find(crowd, server);
+    tally->usual_rate += NEW_RATE_WEIGHT * (rate - tally->usual_rate);
+}
+
+double crowd_least_rate(const struct crowd *crowd, const struct holder_list *reserves)
+{
+    double best = 0;
+    ARRAY_EACH(holder, *reserves) {
+        const struct tally *tally = find(crowd, &holder->endpoint);
+        best = MAX(best, tally ? tally->usual_rate : 0);
+    }
+    return TRICKLE_FRACTION * best;
 }
 
 static bool is_useful(const struct holder *holder, const struct rangeset *uncovered)

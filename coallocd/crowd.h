@@ -20,6 +20,12 @@ void crowd_leave(struct crowd *crowd, const struct endpoint *server);
 
 bool crowd_is_thick(const struct crowd *crowd, const struct endpoint *server);
 
+/* What one of the transfers that have entered is getting from the server, in bytes a second. */
+void crowd_note_rate(struct crowd *crowd, const struct endpoint *server, double rate);
+
+/* A server that gives less than this is trickling, next to what `reserves` give their transfers. */
+double crowd_least_rate(const struct crowd *crowd, const struct holder_list *reserves);
+
 /*
  * Which of `reserves` a transfer should take on next, or NULL if it has enough. It has
  * `serving_count` servers that work, and they cannot send what is `uncovered`.

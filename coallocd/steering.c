@@ -87,6 +87,17 @@ static void measure_servers(struct steering *steering)
     }
 }
 
+static void tell_crowd_rates(const struct steering *steering)
+{
+    const struct board *board = scheduler_board(steering->scheduler);
+    ARRAY_EACH(server, board->servers) {
+        if (!steering->terms.background && meter_has_rate(&server->meter))
+            crowd_note_rate(steering->terms.crowd,
+                            &steering->slots.items[server->slot].holder.endpoint,
+                            meter_rate(&server->meter, 0, board->now_us));
+    }
+}
+
 static bool call_up_reserves(struct steering *steering);
 
 static void widen_if_able(struct steering *steering)
@@ -108,6 +119,7 @@ static void decide(void *context)
     if (!steering->started)
         return;
     if (now_us - steering->measured_at_us > MEASURE_US) {
+        tell_crowd_rates(steering);
         widen_if_able(steering);
         measure_servers(steering);
         steering->measured_at_us = now_us;
@@ -162,27 +174,33 @@ static void learn_rates(const struct steering *steering)
     }
 }
 
-/* Returns how many servers are up, and fills `uncovered` with what none of them has. */
-static size_t find_uncovered(const struct steering *steering, struct rangeset *uncovered)
+/*
+ * Returns how many servers are up and not known to be under `least_rate`. Fills `uncovered` with
+ * what is needed, and none of those has.
+ */
+static size_t find_uncovered(const struct steering *steering, double least_rate,
+                             struct rangeset *uncovered)
 {
     const struct board *board = scheduler_board(steering->scheduler);
-    size_t up_count = 0;
+    size_t count = 0;
     if (steering->started)
-        rangeset_add_all(uncovered, &board->missing);
+        *uncovered = scheduler_needed(steering->scheduler);
     else
         rangeset_add(uncovered, RANGE(0, steering->terms.record->bytes));
     ARRAY_EACH(server, board->servers) {
-        up_count += server->up;
-        if (server->up)
-            rangeset_remove_all(uncovered, &server->held);
+        if (!server->up || (meter_has_rate(&server->meter) &&
+                            meter_rate(&server->meter, 0, board->now_us) < least_rate))
+            continue;
+        rangeset_remove_all(uncovered, &server->held);
+        count++;
     }
-    return up_count;
+    return count;
 }
 
 bool steering_falls_short(const struct steering *steering)
 {
     AUTO_RANGESET uncovered = {0};
-    return find_uncovered(steering, &uncovered) == 0 ||
+    return find_uncovered(steering, 0, &uncovered) == 0 ||
            (steering->started && !rangeset_is_empty(&uncovered));
 }
 
@@ -251,8 +269,10 @@ static struct holder *choose_reserve(const struct steering *steering)
     if (steering->reserves.count == 0)
         return NULL;
     AUTO_RANGESET uncovered = {0};
-    size_t up_count = find_uncovered(steering, &uncovered);
-    return crowd_choose(steering->terms.crowd, &steering->reserves, up_count, &uncovered);
+    const struct crowd *crowd = steering->terms.crowd;
+    double least_rate = crowd_least_rate(crowd, &steering->reserves);
+    size_t serving_count = find_uncovered(steering, least_rate, &uncovered);
+    return crowd_choose(crowd, &steering->reserves, serving_count, &uncovered);
 }
 
 /* Returns whether any got a slot. */
@@ -316,6 +336,9 @@ void steering_describe(const struct steering *steering, Sheaf__Plan *plan, struc
     MESSAGE_RESERVE(arena, plan, holders, steering->slots.count);
     ARRAY_EACH(slot, steering->slots)
         MESSAGE_ADD(plan, holders, holder_to_wire(arena, &slot->holder));
+    MESSAGE_RESERVE(arena, plan, reserves, steering->reserves.count);
+    ARRAY_EACH(holder, steering->reserves)
+        MESSAGE_ADD(plan, reserves, holder_to_wire(arena, holder));
 }
 
 const struct board *steering_board(const struct steering *steering)

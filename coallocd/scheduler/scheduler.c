@@ -82,6 +82,14 @@ const struct board *scheduler_board(const struct scheduler *scheduler)
     return &scheduler->board;
 }
 
+struct rangeset scheduler_needed(const struct scheduler *scheduler)
+{
+    struct rangeset needed = rangeset_slice(&scheduler->board.missing, RANGE_ALL);
+    ARRAY_EACH(dispute, scheduler->disputes)
+        rangeset_add(&needed, dispute->block);
+    return needed;
+}
+
 void scheduler_add_cut(struct scheduler *scheduler, struct cut cut)
 {
     ARRAY_PUSH(scheduler->board.cuts, cut);
@@ -317,9 +325,7 @@ static void limit_servers(struct scheduler *scheduler)
     ARRAY_EACH(server, board->servers)
         server->up = is_available(&scheduler->standings.items[server->slot]);
     board_cut_fragments(board);
-    AUTO_RANGESET needed = rangeset_slice(&board->missing, RANGE_ALL);
-    ARRAY_EACH(dispute, scheduler->disputes)
-        rangeset_add(&needed, dispute->block);
+    AUTO_RANGESET needed = scheduler_needed(scheduler);
     AUTO_FREE bool *chosen = shortlist_choose(board, &needed, board->terms.tuning.max_servers);
     ARRAY_EACH(server, board->servers) {
         scheduler->standings.items[server->slot].benched = server->up && !chosen[server->slot];

@@ -43,3 +43,6 @@ struct decision {
 struct decision scheduler_decide(struct scheduler *scheduler, uint64_t now_us);
 
 const struct board *scheduler_board(const struct scheduler *scheduler);
+
+/* What is missing or in dispute. The caller clears the set. */
+struct rangeset scheduler_needed(const struct scheduler *scheduler);
