@@ -191,10 +191,13 @@ static void on_outage(void *context, const struct error *cause)
 
 static void appoint_deputy_if_due(struct download *download)
 {
-    if (!download->deputy && download->receiving_since_us && download->outage_since_us &&
-        clock_now_us() - download->outage_since_us >= DEPUTY_AFTER_US)
-        download->deputy = deputy_new(&download->network, &download->intake, &download->ledger,
-                                      is_background(download));
+    if (download->deputy || !download->receiving_since_us || !download->outage_since_us ||
+        clock_now_us() - download->outage_since_us < DEPUTY_AFTER_US)
+        return;
+    AUTO_HOLDERS reserves = liaison_take_reserves(download->liaison);
+    ledger_add_reserves(&download->ledger, &reserves, &download->intake);
+    download->deputy = deputy_new(&download->network, &download->intake, &download->ledger,
+                                  is_background(download));
 }
 
 static void on_warning(void *context, const char *text)

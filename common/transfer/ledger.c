@@ -24,19 +24,30 @@ static struct supplier *find_or_add(struct ledger *ledger, const struct endpoint
     return &ledger->items[ledger->count - 1];
 }
 
+static void take_holder(struct ledger *ledger, struct holder *holder, uint32_t slot,
+                        struct intake *intake)
+{
+    struct supplier *supplier = find_or_add(ledger, &holder->endpoint, intake);
+    holding_clear(&supplier->holder.holding);
+    supplier->slot = slot;
+    supplier->holder = *holder;
+    holder->holding = (struct holding){0};
+}
+
 void ledger_set_holders(struct ledger *ledger, struct holder_list *holders, struct intake *intake)
 {
     ARRAY_EACH(supplier, *ledger) {
         supplier->slot = NO_SLOT;
         holding_clear(&supplier->holder.holding);
     }
-    ARRAY_EACH(holder, *holders) {
-        struct supplier *supplier = find_or_add(ledger, &holder->endpoint, intake);
-        holding_clear(&supplier->holder.holding);
-        supplier->slot = (uint32_t)(holder - holders->items);
-        supplier->holder = *holder;
-        holder->holding = (struct holding){0};
-    }
+    ARRAY_EACH(holder, *holders)
+        take_holder(ledger, holder, (uint32_t)(holder - holders->items), intake);
+}
+
+void ledger_add_reserves(struct ledger *ledger, struct holder_list *reserves, struct intake *intake)
+{
+    ARRAY_EACH(holder, *reserves)
+        take_holder(ledger, holder, NO_SLOT, intake);
 }
 
 void ledger_note(struct ledger *ledger, const struct news *news, uint64_t now_us)

@@ -32,6 +32,10 @@ void ledger_clear(struct ledger *ledger);
 /* Takes a plan's holders, in slot order, and starts a source for each that is new. */
 void ledger_set_holders(struct ledger *ledger, struct holder_list *holders, struct intake *intake);
 
+/* The same for holders that have no slot, and are needed now that there is no co-allocator. */
+void ledger_add_reserves(struct ledger *ledger, struct holder_list *reserves,
+                         struct intake *intake);
+
 void ledger_note(struct ledger *ledger, const struct news *news, uint64_t now_us);
 
 uint64_t ledger_fetched_bytes(const struct ledger *ledger);

@@ -15,6 +15,7 @@ struct liaison {
     struct record record;
     bool is_open;
     bool may_widen;
+    struct holder_list reserves;
     size_t refusals; /* in a row */
     struct error outage;
 };
@@ -34,7 +35,9 @@ static bool take_plan(struct liaison *liaison, const Sheaf__Plan *plan, bool ope
     }
     AUTO_HOLDERS holders = {0};
     if (!holder_list_from_wire(&holders, plan->holders, plan->n_holders, liaison->record.bytes,
-                               error))
+                               error) ||
+        !holder_list_from_wire(&liaison->reserves, plan->reserves, plan->n_reserves,
+                               liaison->record.bytes, error))
         return false;
     if (*plan->warning)
         liaison->listener.on_warning(liaison->listener.context, plan->warning);
@@ -109,6 +112,7 @@ void liaison_free(struct liaison *liaison)
     if (!liaison)
         return;
     liaison_hang_up(liaison);
+    holder_list_clear(&liaison->reserves);
     arena_clear(&liaison->arena);
     free(liaison);
 }
@@ -122,6 +126,13 @@ void liaison_start_over(struct liaison *liaison)
 const struct error *liaison_outage(const struct liaison *liaison)
 {
     return liaison->is_open ? NULL : &liaison->outage;
+}
+
+struct holder_list liaison_take_reserves(struct liaison *liaison)
+{
+    struct holder_list reserves = liaison->reserves;
+    liaison->reserves = (struct holder_list){0};
+    return reserves;
 }
 
 bool liaison_may_widen(const struct liaison *liaison)

@@ -36,6 +36,9 @@ void liaison_start_over(struct liaison *liaison);
 /* NULL while a transfer is open; otherwise why none is. */
 const struct error *liaison_outage(const struct liaison *liaison);
 
+/* The holders that the last plan kept back. The caller clears the list. */
+struct holder_list liaison_take_reserves(struct liaison *liaison);
+
 /* Whether the co-allocator may yet name other holders. */
 bool liaison_may_widen(const struct liaison *liaison);
 

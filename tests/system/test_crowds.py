@@ -59,11 +59,25 @@ def test_it_takes_the_rest_when_the_crowd_leaves(grid, crowd, folder):
     assert_same(folder / "large", folder / "second")
 
 
-def test_it_takes_others_when_its_own_die_even_with_no_index(grid, crowd, folder):
+@pytest.mark.parametrize("also_dead", ["rlsd", "coallocd"])
+def test_it_takes_others_when_its_own_die(grid, crowd, folder, also_dead):
     client = start_get(grid, "large", folder / "second", arrived=0)
-    grid.kill("hub", "rlsd")
+    grid.kill("hub", also_dead)
     for name in SERVERS[:3]:
         grid.kill(name)
     lift_limits(grid, "s4")
     assert by_name(json.loads(grid.finish(client).stdout))["s4"]["bytes"] > 0
     assert_same(folder / "large", folder / "second")
+
+
+def test_it_takes_others_when_its_own_trickle(grid, folder, rng):
+    grid.sheaf("put", write_random(folder / "small", MIB, rng), "small", "--copies", 4)
+    for name, rate in zip(SERVERS, ["20kB/s", "20kB/s", "300kB/s", "300kB/s"]):
+        grid.members[name].keys["serverd.rate-limit"] = rate
+    grid.init()
+    grid.signal(None, signal.SIGHUP, "serverd")
+    first = start_get(grid, "large", folder / "first", arrived=0)
+    servers = by_name(grid.json("get", "small"))
+    assert first.poll() is None
+    assert servers["s1"]["bytes"] + servers["s2"]["bytes"] < MIB / 2
+    assert_same(folder / "small", grid.folder / "small")
