@@ -272,7 +272,10 @@ static void on_home_found(void *context, const struct endpoint *index)
     eventfd_write(registrar->bell_fd, 1);
 }
 
-/* The old index is left only once the new one knows all, so the server is never seen to be down. */
+/*
+ * The old stream stays open meanwhile, so that the server is not seen to be down. If the move fails
+ * it is of no more use, because the new index may have taken changes that the old has not heard.
+ */
 static bool move_home_if_due(struct registrar *registrar, struct stream **stream,
                              struct error *error)
 {

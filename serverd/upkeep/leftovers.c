@@ -59,16 +59,21 @@ static enum word ask(struct server *server, const struct record *record, const S
     return holding.pending ? WORD_UNCOMMITTED : WORD_COMMITTED;
 }
 
-bool leftovers_settle(struct server *server, const struct held *held, struct error *error)
+/* An index that knows the version has the last word: its committer may since have lost it. */
+static enum word ask_everyone(struct server *server, const struct record *record)
 {
     AUTO_ARENA arena = {0};
-    const struct record *record = &held->record;
+    AUTO_SIGHTING sighting = {0};
+    struct error error;
+    if (inquiry_sighting(server, record_selector(&arena, record), &sighting, &error))
+        return WORD_COMMITTED;
+    if (error.status != STATUS_NOT_FOUND)
+        return WORD_NONE;
     struct caller *index = registrar_new_caller(server->registrar);
-    const Sheaf__Servers *servers = inquiry_servers(index, &arena, error);
+    const Sheaf__Servers *servers = inquiry_servers(index, &arena, &error);
     caller_free(index);
-    /* If the index knows of a commit, this makes it ours too, and nothing is then dropped. */
-    if (!servers || !registrar_announce(server->registrar, &held->key, error))
-        return false;
+    if (!servers)
+        return WORD_NONE;
     enum word word = WORD_UNCOMMITTED;
     ARRAY_EACH(name, record->placement.servers) {
         if (text_equal(*name, server->name))
@@ -76,11 +81,16 @@ bool leftovers_settle(struct server *server, const struct held *held, struct err
         enum word theirs = ask(server, record, servers_find(servers, *name));
         word = MAX(word, theirs);
     }
+    return word;
+}
+
+bool leftovers_settle(struct server *server, const struct held *held, struct error *error)
+{
+    enum word word = ask_everyone(server, &held->record);
     if (word == WORD_NONE)
         return true;
-    if (!(word == WORD_COMMITTED ? custody_commit : custody_drop_pending)(server->store, &held->key,
-                                                                          error))
-        return false;
+    bool ok = word == WORD_COMMITTED ? custody_commit(server->store, &held->key, error)
+                                     : custody_drop_pending(server->store, &held->key, error);
     registrar_notify(server->registrar, &held->key);
-    return true;
+    return ok;
 }
