@@ -120,7 +120,8 @@ static void write_backlog(void *context)
 
     struct error error;
     database_begin(archive->database);
-    if (backlog.place_changed)
+    /* Every time, since a full disk may have lost it. Neighbours make up for lost entries. */
+    if (place.has_id)
         write_place(archive->database, &place);
     ARRAY_EACH(change, backlog.changes)
         write_change(archive->database, change);
