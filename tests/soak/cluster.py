@@ -81,8 +81,8 @@ class Cluster:
         self._move_to_own_machine()
         self._cleanup.callback(self.grid.kill)
         self.grid.up()
-        keys = self.grid.config("ops").parent
-        self._tls = tls_context(keys, keys / "ca.crt")
+        identity = self.grid.config("ops").parent
+        self._tls = tls_context(identity, identity / "ca.crt")
 
     def _move_to_own_machine(self) -> None:
         self.network.add_host("observer")

@@ -7,7 +7,8 @@ from functools import partial
 from tests.soak.cluster import kind_of
 from tests.soak.faults import Abort, Fault, Fill, Freeze, Kill, Partition, Rot, Stage, Stop, Wipe
 
-WEIGHTS = {Kill: 28, Freeze: 23, Fill: 15, Rot: 11, Abort: 10, Stop: 6, Partition: 5, Wipe: 2}
+WEIGHTS: dict[type[Fault], int] = {
+    Kill: 28, Freeze: 23, Fill: 15, Rot: 11, Abort: 10, Stop: 6, Partition: 5, Wipe: 2}
 LOOKAHEAD = 12  # faults that wait their turn; a later one may pass those that cannot start yet
 GAP_SECONDS = 0.5
 

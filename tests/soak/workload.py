@@ -4,7 +4,7 @@ import random
 import threading
 from contextlib import contextmanager
 from functools import partial
-from typing import Iterator, Optional
+from typing import Callable, Iterator, Optional
 
 from tests.soak.client import Client, Scene, discard
 from tests.soak.cluster import MACHINES, SERVERS, WRITERS
@@ -46,8 +46,9 @@ class Workload:
                     thread.join(0.1)
 
     def _work(self, client: Client, rng: random.Random, resting: threading.Event) -> None:
-        actions = {self.publish: 30, self._download: 35, self._download_pinned: 8, self._look: 10,
-                   self._recall: 5, self._remove_version: 4, self._remove_name: 3, self._move: 5}
+        actions: dict[Callable[[Client, Dataset, random.Random], None], int] = {
+            self.publish: 30, self._download: 35, self._download_pinned: 8, self._look: 10,
+            self._recall: 5, self._remove_version: 4, self._remove_name: 3, self._move: 5}
         while not resting.wait(rng.uniform(0, 2 * PAUSE_SECONDS)):
             [action] = rng.choices(list(actions), list(actions.values()))
             action(client, rng.choice(self.in_use), rng)
