@@ -7,6 +7,7 @@
 #include <stdbool.h>
 #include <string.h>
 #include <sys/param.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 /* The assembler's name keeps these apart from the headers' declarations and inline wrappers. */
@@ -65,9 +66,18 @@ REPLACE(int, mkdirat, int at, const char *path, mode_t mode)
                                                  : 0);
 }
 
+static bool started;
+
+__attribute__((constructor)) static void start(void)
+{
+    started = true;
+}
+
+/* A sanitizer makes the folder for its reports before the functions that we use can be called. */
 REPLACE(int, mkdir, const char *path, mode_t mode)
 {
-    return shim_mkdirat(AT_FDCWD, path, mode);
+    return started ? shim_mkdirat(AT_FDCWD, path, mode)
+                   : (int)syscall(SYS_mkdirat, AT_FDCWD, path, mode);
 }
 
 REPLACE(int, symlinkat, const char *target, int at, const char *path)
