@@ -108,6 +108,22 @@ static bool write_file(const struct parcel_file *file, const char *path, uid_t o
            FAIL_ERRNO(error, STATUS_DISK, "cannot set the rights of %s", path);
 }
 
+/* A user's programs keep there what they hear from the daemons, which may be newer. */
+static bool would_forget_revocations(const struct parcel *parcel, const char *path)
+{
+    AUTO_ARENA arena = {0};
+    const char *source = parcel->config->identity.ca;
+    AUTO_CERTIFICATE *authority = pem_read_certificate(source);
+    AUTO_REVOCATIONS ours = {0};
+    AUTO_REVOCATIONS there = {0};
+    struct error ignored;
+    return authority && revocations_load(&there, path, authority, &ignored) &&
+           revocations_load(&ours,
+                            path_resolve(&arena, path_parent(&arena, source), REVOCATIONS_FILE),
+                            authority, &ignored) &&
+           !revocations_cover(&ours, &there);
+}
+
 bool parcel_write(const struct parcel *parcel, const char *folder, uid_t owner, struct arena *arena,
                   struct words *written, struct error *error)
 {
@@ -115,6 +131,8 @@ bool parcel_write(const struct parcel *parcel, const char *folder, uid_t owner, 
         return false;
     ARRAY_EACH(file, parcel->files) {
         const char *path = path_resolve(arena, folder, file->name);
+        if (text_equal(file->name, REVOCATIONS_FILE) && would_forget_revocations(parcel, path))
+            continue;
         bool changed;
         if (!write_file(file, path, owner, &changed, error))
             return false;

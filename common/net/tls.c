@@ -35,6 +35,7 @@ struct tls {
 
     pthread_mutex_t mutex;
     struct files files;
+    uint64_t retry_at_us; /* 0 unless they have changed, and could not be loaded */
     SSL_CTX *context;
     struct identity identity;
 };
@@ -162,6 +163,7 @@ static bool load(struct tls *tls, const struct files *files, struct error *error
     SSL_CTX_free(tls->context);
     tls->context = context;
     tls->identity = identity;
+    tls->retry_at_us = 0;
     trust_set_authority(tls->trust, authority);
     trust_read(tls->trust, files->paths[FILE_REVOCATIONS]);
     return true;
@@ -209,7 +211,12 @@ void tls_free(struct tls *tls)
 static void refresh(struct tls *tls)
 {
     struct error error;
-    if (look_at(&tls->files) && !load(tls, &tls->files, &error))
+    bool changed = look_at(&tls->files);
+    bool retry_due = tls->retry_at_us && clock_now_us() >= tls->retry_at_us;
+    if (!(changed || retry_due) || load(tls, &tls->files, &error))
+        return;
+    tls->retry_at_us = clock_now_us() + SECOND_US; /* the cause may pass, as EMFILE does */
+    if (changed)
         log_warning("keeping the old certificate: %s", error.text);
 }
 

@@ -286,6 +286,28 @@ def test_a_daemon_keeps_its_certificate_if_given_a_wrong_one(start_grid):
     assert "is the certificate of s2, not of s1" in grid.log_path("s1").read_text()
 
 
+def test_installing_a_stale_folder_undoes_nothing(start_grid, folder):
+    grid = start_grid(1, users=USERS)
+    own, installed = grid.config("eve").parent, folder / "home/.config/sheaf"
+
+    def install(source, expect=0):
+        return grid.sheaf("grid", "install", source, expect=expect, env={"HOME": folder / "home"})
+
+    old_key = shutil.copytree(own, folder / "old_key")
+    grid.sheaf("ca", "issue", "eve", "--grid", "grid")
+    revoke(grid, "eve", "grid", "--superseded")
+    old_list = shutil.copytree(own, folder / "old_list")
+    revoke(grid, "bob", "grid")
+    install(own)
+    before = describe(installed)
+    assert "eve has been revoked" in install(old_key, expect=4).stderr
+    install(old_list)
+    for name in ("sheaf.key", "sheaf.crt"):
+        shutil.copy(grid.config("ops").with_name(name), own)
+    assert "is the certificate of ops, not of eve" in install(own, expect=4).stderr
+    assert describe(installed) == before
+
+
 @pytest.mark.parametrize("arguments, cause", [
     (["revoke", "eve"], "--grid DIR"),
     (["renew", "eve", "--grid", "nowhere"], "not a folder from 'sheaf grid init'"),
