@@ -2,6 +2,7 @@
 
 #include "common/base/clock.h"
 #include "common/net/http.h"
+#include "common/net/tcp.h"
 #include "proto/share.pb-c.h"
 #include "serverd/https/answer.h"
 #include "serverd/https/secret.h"
@@ -11,7 +12,6 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <openssl/ssl.h>
-#include <sys/resource.h>
 
 #define LONGEST_LIFETIME_US (MINUTE_US * 60 * 24 * 366)
 enum { CONNECTION_LIMIT = 512, WORKER_COUNT = 4, HTTP_FORBIDDEN = 403 };
@@ -41,13 +41,16 @@ static struct bufferevent *new_connection(struct event_base *base, void *context
                                           BEV_OPT_CLOSE_ON_FREE);
 }
 
+/* A server that is revoked hears of no later removal or revocation, so its links end too. */
 static bool check_link(struct gateway *gateway, const char *path, struct grant *grant,
                        const char **rest, struct error *error)
 {
-    return token_check(&gateway->secret, path ? path : "", clock_wall_us(), grant, rest, error) &&
-           trust_check(tls_trust(gateway->tls),
-                       &(struct identity){"whoever made this link", .serial = grant->sharer},
-                       error);
+    if (!token_check(&gateway->secret, path ? path : "", clock_wall_us(), grant, rest, error))
+        return false;
+    struct identity sharer = {"whoever made this link", .serial = grant->sharer};
+    struct identity self = tls_identity(gateway->tls);
+    struct trust *trust = tls_trust(gateway->tls);
+    return trust_check(trust, &sharer, error) && trust_check(trust, &self, error);
 }
 
 /* evhttp writes the headers and the body apart, and a small file would wait for a delayed ACK. */
@@ -89,9 +92,7 @@ static struct address next_port(struct address address)
 /* Most descriptors are kept for the grid's own connections. */
 static size_t connection_limit(void)
 {
-    struct rlimit descriptors;
-    getrlimit(RLIMIT_NOFILE, &descriptors);
-    return CLAMP(descriptors.rlim_cur / 8, 2, CONNECTION_LIMIT);
+    return CLAMP(tcp_descriptor_limit() / 8, 2, CONNECTION_LIMIT);
 }
 
 static bool start(struct gateway *gateway, const struct service *service, struct error *error)

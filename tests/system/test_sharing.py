@@ -332,9 +332,10 @@ def test_rude_clients_end_only_their_own_connections(grid):
     assert status(grid, url) == 200
 
 
-def test_links_end_with_the_certificate_that_made_them(grid):
-    theirs, ours = link(grid, "lab/file", user="guest"), link(grid, "lab/file")
-    assert status(grid, theirs) == 200
-    grid.sheaf("ca", "revoke", "guest", "--grid", grid.folder / "grid")
-    wait_for(lambda: status(grid, theirs) == 403, "the revocation")
-    assert status(grid, ours) == 200
+def test_links_end_with_the_certificate_of_their_maker_or_their_server(start_grid, folder, rng):
+    grid = start_grid(1, {"serverd.https": "on"}, {"guest": "reader"})
+    grid.sheaf("put", write_random(folder / "file", 100, rng), "file")
+    for revoked, url in [("guest", link(grid, "file", user="guest")), ("s1", link(grid, "file"))]:
+        assert status(grid, url) == 200
+        grid.sheaf("ca", "revoke", revoked, "--grid", grid.folder / "grid")
+        wait_for(lambda: status(grid, url) == 403, f"the revocation of {revoked}")
