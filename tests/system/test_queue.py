@@ -5,6 +5,7 @@ import errno
 import json
 import os
 import random
+import shutil
 import signal
 import socket
 import sqlite3
@@ -116,6 +117,7 @@ def grid(tmp_path_factory):
         yield grid
     finally:
         grid.close()
+        shutil.rmtree(grid.folder)
 
 
 @pytest.fixture
@@ -148,7 +150,7 @@ def test_twenty_downloads_arrive_though_daemon_and_server_are_killed(queue, grid
         queue.start(rate_limit="20kB/s")
 
     run_until(3)
-    queue.wait_for_data(jobs[queue.states().index("running")])
+    wait_for(lambda: any(job["bytes_per_second"] for job in queue.json("queue", "ls")), "data")
     grid.kill("s1")
     run_until(9)
     assert "waiting" in queue.states() and waiter.poll() is None

@@ -6,6 +6,7 @@ import http.client
 import os
 import random
 import re
+import shutil
 import signal
 import socket
 import ssl
@@ -44,6 +45,7 @@ def grid(tmp_path_factory):
         yield grid
     finally:
         grid.close()
+        shutil.rmtree(grid.folder)
 
 
 def authority(grid):
