@@ -72,16 +72,21 @@
 
     - name: Remove what is no longer sent
       ansible.builtin.file:
-        path: "{{ staging }}/{{ item }}"
+        path: "{{ item }}"
         state: absent
-      loop: "{{ sent.files | map(attribute='path') | map('basename') | difference(sources | map('basename')) }}"
+      loop: "{{ sent.files | map(attribute='path') }}"
+      when:
+        - item | basename not in sources | map('basename')
+        - package is defined or item is not search('[.]deb$')
 
+    # The copy module would find out what is the same too, but with round trips for each file.
     - name: Send the host's folder and the package
       ansible.builtin.copy:
         src: "{{ item }}"
-        dest: "{{ staging }}/"
+        dest: "{{ staging }}/{{ item | basename }}"
         mode: "0600"
       loop: "{{ sources }}"
+      when: lookup('pipe', 'sha1sum <' ~ item | quote)[:40] not in sent.files | map(attribute='checksum')
       diff: false # a key is among them
 
     # By content, since builds of a checkout share a version. An upgrade restarts the daemons, so

@@ -21,7 +21,9 @@ def run(*command, **options):
 
 
 def package():
-    """Built from the source archive, by whichever test comes first."""
+    """$SHEAF_PACKAGE, or else built from the source archive by whichever test comes first."""
+    if "SHEAF_PACKAGE" in os.environ:
+        return ROOT / os.environ["SHEAF_PACKAGE"]
     FOLDER.mkdir(exist_ok=True)
     with open(FOLDER / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)

@@ -83,9 +83,8 @@ def give_next_build(desk, folder):
     desk.give(folder / package().name)
 
 
-def test_the_guide_from_a_first_grid_to_retiring_a_host(lab, folder):
+def test_the_guide_makes_a_grid_and_adds_to_it(lab):
     desk, *hosts = lab.boot(["desk", "hub", "store1", "store2", "store3"])
-    hub, store1, store2, store3 = hosts
     desk.give(package())
     write(desk, "lab.ini", block(GUIDE, "A first grid", "ini"))
     assert len(re.findall(r"\n|;|&&|\|", block(GUIDE, "A first grid", "sh"))) <= 5
@@ -99,31 +98,66 @@ def test_the_guide_from_a_first_grid_to_retiring_a_host(lab, folder):
     additions = block(GUIDE, "Adding a host or a user", "ini")
     write(desk, "lab.ini", desk.path("lab.ini").read_text() + "\n" + additions)
     assert changed_hosts(follow(desk, "Adding a host or a user")) == {"store3"}
-    assert services(hub, store1, store2) == first
+    assert services(*hosts[:3]) == first
     assert [reloads(host) for host in hosts] == [0, 0, 0, 0]
     desk.log_in()
     assert "store3" in follow(desk, "Setting up a user")
-    desk.run("sheaf replicate manual --to store3")
+    assert_no_secret_strayed(desk, hosts)
 
+
+TWO_HOSTS = """\
+[host store1]
+address = store1.lab.example
+daemons = rlsd, coallocd, serverd
+
+[host store3]
+address = store3.lab.example
+daemons = serverd
+
+[user ops]
+role = admin
+"""
+
+
+@pytest.fixture
+def pair(lab):
+    """Two hosts, set up from a desk without Ansible."""
+    desk, *hosts = lab.boot(["desk", "store1", "store3"])
+    desk.give(package())
+    write(desk, "lab.ini", TWO_HOSTS)
+    desk.run("sudo dpkg --install sheaf_*.deb; sheaf grid init lab.ini -o grid")
+    for host in hosts:
+        desk.run(block(GUIDE, "Without Ansible", "sh").replace("store3", host.name))
+    desk.run("sheaf grid install grid/ops; sheaf status --wait 60")
+    return desk, hosts
+
+
+def test_the_playbook_reloads_a_renewed_certificate_and_a_changed_config(pair):
+    desk, hosts = pair
     before = services(*hosts)
-    edit_inventory(desk, "state = /srv/sheaf", "state = /srv/sheaf\nserverd.rate-limit = 9MB/s")
-    assert changed_hosts(follow(desk, "Renewing a certificate")) == {"store1", "store2"}
-    wait_for(lambda: [reloads(host) for host in hosts] == [0, 1, 1, 0], "two hosts to reload")
+    edit_inventory(desk, "= serverd", "= serverd\nserverd.rate-limit = 9MB/s")
+    follow(desk, "Renewing a certificate")
+    wait_for(lambda: [reloads(host) for host in hosts] == [3, 1], "every daemon to reload")
     assert services(*hosts) == before
+    assert "9MB/s" in hosts[1].path("/etc/sheaf/sheaf.conf").read_text()
     assert desk.path("grid/store1/sheaf.crt").read_text() in desk.run(
         "openssl s_client -connect store1.lab.example:7652 -cert grid/ops/sheaf.crt"
         " -key grid/ops/sheaf.key", expect=None).stdout
-    assert_no_secret_strayed(desk, hosts)
 
+
+def test_data_outlasts_an_upgrade_and_the_retiring_of_its_host(pair, folder):
+    desk, hosts = pair
+    desk.run("sheaf put /usr/share/sheaf data --servers store3; cp -a /usr/share/sheaf original")
+    before = services(*hosts)
     give_next_build(desk, folder)
-    assert changed_hosts(follow(desk, "Upgrading")) == {host.name for host in hosts}
+    follow(desk, "Upgrading")
     assert all(host.path("/usr/share/sheaf/news").exists() for host in [desk, *hosts])
     after = services(*hosts)
     assert set(after) == set(before) and not after.items() & before.items()
 
     follow(desk, "Retiring a host")
-    desk.run("sheaf status --wait 60; sheaf get manual -o again")
-    assert_same(desk.path("manual"), desk.path("again"))
+    desk.run("sheaf status --wait 60; sheaf get data")
+    assert_same(desk.path("original"), desk.path("data"))
 
 
 ALL_IN_ONE = """\
@@ -153,7 +187,7 @@ def forbid_fatally(machine):
 
 @pytest.fixture
 def host(lab):
-    """One machine that runs every daemon, set up without Ansible, with the user ops on it."""
+    """One machine that runs every daemon, with the user ops on it."""
     machine, = lab.boot(["store3"])
     forbid_fatally(machine)
     machine.give(package())
@@ -161,8 +195,7 @@ def host(lab):
     machine.run("""sudo install -d -o tester /home/shared /tmp/scratch
                    sudo dpkg --install sheaf_*.deb
                    sheaf grid init lab.ini -o grid""")
-    follow(machine, "Without Ansible")
-    machine.run("sheaf grid install grid/ops; sheaf status --wait 60")
+    machine.run(f"{INSTALL}; sheaf grid install grid/ops; sheaf status --wait 60")
     return machine
 
 

@@ -5,12 +5,13 @@ import os
 import re
 import shutil
 import tarfile
+from pathlib import Path
 
 import pytest
 
 from tests.support.files import KIB, assert_same, walk, write_tree
 from tests.support.grid import BUILD, ROOT
-from tests.system.builds import FOLDER, package, run
+from tests.system.builds import package, run
 from tests.system.manual import readme_grid
 
 PROGRAMS = sorted(path.name for path in (BUILD / "bin").iterdir())
@@ -56,8 +57,7 @@ def test_a_clone_installs_and_then_the_readme_works_without_it(new_grid, folder,
 
 @needs_checkout
 def test_the_archive_has_what_git_tracks_and_can_make_itself(folder):
-    package()
-    archive, = FOLDER.glob("sheaf-*.tar.gz")
+    archive = Path(run("make", "dist", f"BUILD={folder}", cwd=ROOT).split()[-1])
     with tarfile.open(archive) as members:
         names = members.getnames()
     top = archive.name.removesuffix(".tar.gz")
