@@ -1,15 +1,19 @@
 #include "common/base/daemon.h"
 
 #include "common/base/arguments.h"
+#include "common/base/clock.h"
 #include "common/base/file.h"
 #include "common/base/log.h"
 
 #include <errno.h>
 #include <event2/event.h>
 #include <fcntl.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <systemd/sd-daemon.h>
+
+#define TRIM_PERIOD_US (10 * SECOND_US)
 
 static const struct setting option_table[] = {
     {"check-config", SETTING_SWITCH, offsetof(struct daemon_arguments, check_config),
@@ -64,6 +68,12 @@ static void on_signal(int number, short what, void *context)
         loop_stop(reactions->loop);
 }
 
+/* Each of the allocator's pools otherwise stays as large as its busiest moment made it. */
+static void return_free_memory(void *context)
+{
+    malloc_trim(0);
+}
+
 void daemon_run(struct loop *loop, const char *what, loop_fn *reload, void *context)
 {
     static const int numbers[] = {SIGHUP, SIGINT, SIGTERM};
@@ -75,7 +85,10 @@ void daemon_run(struct loop *loop, const char *what, loop_fn *reload, void *cont
     }
     log_info("%s is listening", what);
     sd_notify(0, "READY=1");
+    struct timer *trimmer = timer_new(loop, return_free_memory, NULL);
+    timer_every(trimmer, TRIM_PERIOD_US);
     loop_run(loop);
+    timer_free(trimmer);
     sd_notify(0, "STOPPING=1");
     log_info("stopping");
     for (size_t i = 0; i < COUNT_OF(numbers); i++)
