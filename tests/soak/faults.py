@@ -32,7 +32,7 @@ class Stage:
 class Fault:
     """Two faults that need the same part of one daemon never overlap."""
 
-    part = "process"
+    parts = {"process"}
     targets = DAEMONS
 
     def __init__(self, stage: Stage, rng: random.Random) -> None:
@@ -86,6 +86,12 @@ class Kill(Fault):
     targets = MORTALS
     blow = signal.SIGKILL
     exit_codes = [-signal.SIGKILL.value]
+
+    def __init__(self, stage: Stage, rng: random.Random) -> None:
+        super().__init__(stage, rng)
+        # Only a server promises to start on a full disk.
+        if self.daemons[0] not in SERVERS:
+            self.parts = {"process", "disk"}
 
     def _end_process(self) -> None:
         [daemon] = self.daemons
@@ -141,7 +147,7 @@ class Freeze(Fault):
 class Partition(Fault):
     """One machine or two are cut off, with their daemons and their users."""
 
-    part = "network"
+    parts = {"network"}
 
     def __init__(self, stage: Stage, rng: random.Random, most_machines: int) -> None:
         super().__init__(stage, rng)
@@ -167,7 +173,7 @@ class Partition(Fault):
 class Fill(Fault):
     """A disk fills: to the last byte, or to about the room that a server keeps spare."""
 
-    part = "disk"
+    parts = {"disk"}
     targets = DAEMONS + SERVERS
 
     def run(self) -> bool:
@@ -190,7 +196,7 @@ class Fill(Fault):
 class Rot(Fault):
     """Stored bytes change. A server frees them only once it has good ones, or no use for them."""
 
-    part = "data"
+    parts = {"data"}
     targets = SERVERS
     SIZE = 8
 

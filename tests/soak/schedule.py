@@ -32,7 +32,7 @@ class Schedule:
         kinds = {kind_of(daemon) for daemon in fault.daemons}
         for other in self._active:
             shared = set(fault.daemons) & set(other.daemons) or isinstance(other, Partition)
-            if other.part == fault.part and shared:
+            if other.parts & fault.parts and shared:
                 return False
             if other.needs_whole_ring and "rlsd" in kinds:
                 return False
