@@ -190,8 +190,9 @@ static void run(void *context)
     if (stream_answer(stream, upload->call, NULL, &error))
         stream_serve(stream, routes, upload, &error);
 
-    /* What an interrupted put has sent is kept for its next try, unless the disk is the trouble. */
-    if (error.status == STATUS_DISK || !packer_flush(upload->packer, &error))
+    /* What an interrupted put has sent is kept for its next try, but not what a failed one has. */
+    if (error.status == STATUS_DISK || error.status == STATUS_CORRUPT ||
+        !packer_flush(upload->packer, &error))
         packer_abandon(upload->packer);
     if (error.status != STATUS_UNAVAILABLE && error.status != STATUS_INTERRUPTED)
         log_warning("upload from %s: %s", wire_peer(stream_wire(stream))->name, error.text);
