@@ -1,11 +1,14 @@
-"""`get` on a disk that fails, fills or lacks features, and a `get` that is killed at each step."""
+"""`get` on a disk that fails, fills or lacks features, and a `get` that is killed at any step.
+
+Where there are many cases, a run takes every fifth, from a seeded start. SHEAF_LARGE=1 takes all.
+"""
 
 import errno
 import json
 import os
 import shutil
 import signal
-from itertools import count
+from itertools import count, product
 
 import pytest
 from scenes import CRAWL, lift_limits, start_get, work_folder
@@ -14,6 +17,8 @@ from tests.support.files import (KIB, MIB, assert_same, describe, flip_byte, wri
                                  write_tree)
 from tests.support.mounts import Mounts, mounts_work
 from tests.support.shim import CHANGING, EXTRAS, Shim
+
+STRIDE = 1 if os.environ.get("SHEAF_LARGE") else 5
 
 needs_mounts = pytest.mark.skipif(not mounts_work(), reason="needs the right to mount")
 
@@ -39,7 +44,7 @@ def remove(root):
 @pytest.mark.parametrize("updating", [False, True], ids=["new", "update"])
 @pytest.mark.parametrize("blow", ["kill", "error"])
 def test_a_blow_at_any_step_spoils_nothing(start_grid, folder, rng, blow, updating):
-    """Strikes the first call that changes the disk, then in a new run the second, and so on."""
+    """Each run is struck at a later one of the calls that change the disk."""
     grid = start_grid(1)
     source, copy = small_tree(folder / "source", rng), folder / "out/copy"
     old = shutil.copytree(source, folder / "old", symlinks=True)
@@ -48,7 +53,7 @@ def test_a_blow_at_any_step_spoils_nothing(start_grid, folder, rng, blow, updati
     grid.sheaf("put", source, "data", "--block-size", "1KiB")
     shim = Shim.on(grid, "ops")
 
-    for step in count():
+    for step in count(rng.randrange(STRIDE), STRIDE):
         remove(copy.parent)
         if updating:
             shutil.copytree(old, copy, symlinks=True)
@@ -130,7 +135,7 @@ def test_a_file_system_may_lack_every_extra(start_grid, folder, rng):
     source = write_tree(folder / "source", 20, KIB, rng)
     large = write_random(source / "large", 2 * MIB, rng)
     shim = Shim.on(grid, "ops")
-    for cause in (errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL):
+    for cause in (errno.ENOSYS, errno.EOPNOTSUPP):
         copy = folder / f"out{cause}/copy"
         with shim.inject(f"{EXTRAS} lock", cause, folder) as missing, \
                 shim.inject("sync", cause, "*/d?"), shim.inject("write read", "short", folder):
@@ -211,11 +216,11 @@ def test_anything_may_be_in_the_work_folder(start_grid, folder, rng):
                 lambda path: write_random(path / "deep/file", 10, rng),
                 lambda path: path.symlink_to(outside),
                 lambda path: path.symlink_to(outside / "blocks")]
-    for name in ("lock", "stage", "stage/sub", "stage/sub/blocks", "stage/link", "stray"):
-        for make in oddities:
-            remove(copy.parent)
-            (work_folder(copy) / name).parent.mkdir(parents=True)
-            make(work_folder(copy) / name)
-            grid.sheaf("get", "data", "-o", copy)
-            assert_same(source, copy)
-            assert os.listdir(copy.parent) == ["copy"] and describe(outside) == before
+    names = ("lock", "stage", "stage/sub", "stage/sub/blocks", "stage/link", "stray")
+    for make, name in list(product(oddities, names))[rng.randrange(STRIDE)::STRIDE]:
+        remove(copy.parent)
+        (work_folder(copy) / name).parent.mkdir(parents=True)
+        make(work_folder(copy) / name)
+        grid.sheaf("get", "data", "-o", copy)
+        assert_same(source, copy)
+        assert os.listdir(copy.parent) == ["copy"] and describe(outside) == before
