@@ -8,7 +8,6 @@
 struct coallocator {
     const struct service *service;
     struct uplink *index;
-    bool index_failing;
     struct enrolment *enrolment;
     struct fleet *fleet;
     struct crowd *crowd;
