@@ -76,12 +76,6 @@ def record(name, stamp=1, content="", **fields):
                    **(usual | fields))
 
 
-def key_of(version):
-    name = version.name.encode()
-    return hashlib.sha256(len(name).to_bytes(8, "big") + name + version.stamp.to_bytes(8, "big")
-                          + version.manifest_hash).digest()
-
-
 class MockServer:
     """Registers with an index in the name of a server that is not running, and keeps beating."""
 

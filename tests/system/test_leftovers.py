@@ -4,11 +4,11 @@ import signal
 from contextlib import ExitStack
 
 import pytest
-from ring_grids import NOT_FOUND, UNAVAILABLE, ask, key_of, status_of
+from ring_grids import NOT_FOUND, UNAVAILABLE, ask, status_of
 
 from tests.support.files import KIB, assert_same, write_random
 from tests.support.grid import wait_for
-from tests.support.peer import Peer, message
+from tests.support.peer import Peer, message, version_key
 from tests.support.stores import wait_until_empty, wipe
 
 HALVES = ["--block-size", "4KiB", "--fragment", "8KiB:s1", "--fragment", "rest:s2"]
@@ -27,7 +27,7 @@ def prepare(grid, server, model, name):
     """Takes a put of what `model` has as far as its commit, and returns the open stream."""
     record = ask(grid, "hub", "Locate", selector={"name": model}).record
     with Peer.dial(grid, server, "serverd") as peer:
-        pages = peer.call(message("GetManifest", version=key_of(record), page_count=9))
+        pages = peer.call(message("GetManifest", version=version_key(record), page_count=9))
     record.name = name
     with ExitStack() as unless_prepared:
         upload = unless_prepared.enter_context(Peer.dial(grid, server, "serverd"))

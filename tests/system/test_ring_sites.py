@@ -6,11 +6,11 @@ from contextlib import closing
 
 import pytest
 from ring_grids import (NOT_FOUND, UNAVAILABLE, MockServer, add_site, ask, await_registered,
-                        await_ring, holders_of, key_of, listed, record, status_of)
+                        await_ring, holders_of, listed, record, status_of)
 
 from tests.support.files import MIB, assert_same, write_random
 from tests.support.grid import wait_for
-from tests.support.peer import Peer, message
+from tests.support.peer import Peer, message, version_key
 
 
 @pytest.fixture
@@ -127,7 +127,7 @@ def test_a_commit_anywhere_shows_pending_holders_everywhere(indexes):
         assert status_of(locate(indexes, "ai1", "data")) == NOT_FOUND and listed(indexes) == []
         far.hold(version)
         assert holders_of(locate(indexes, "bi2", "data")) == ["as1", "bs1"]
-        assert list(near.hold(version, pending=True).committed) == [key_of(version)]
+        assert list(near.hold(version, pending=True).committed) == [version_key(version)]
 
 
 def test_a_change_of_holders_is_never_hidden_by_the_cache(indexes):
@@ -137,7 +137,7 @@ def test_a_change_of_holders_is_never_hidden_by_the_cache(indexes):
         assert holders_of(locate(indexes, "bi1", "data")) == ["as1"]
         second.hold(version)
         assert holders_of(locate(indexes, "bi1", "data")) == ["as1", "as2"]
-        first.call("Announce", dropped=[key_of(version)])
+        first.call("Announce", dropped=[version_key(version)])
         assert holders_of(locate(indexes, "bi1", "data")) == ["as2"]
     wait_for(lambda: holders_of(locate(indexes, "bi1", "data")) == [], "the server's death")
 
@@ -200,7 +200,7 @@ def test_only_its_tombstone_is_kept_of_what_was_removed(indexes):
             {"name": "data", "stamp": 48, "owner": "ops"},
             {"name": "data", "stamp": 50, "owner": "ops", "id": versions[-1].id}])
         for server in near, far:
-            server.call("Announce", dropped=map(key_of, versions[:48] + versions[49:]))
+            server.call("Announce", dropped=map(version_key, versions[:48] + versions[49:]))
         assert locate(indexes, "bi2", "data").record.stamp == 49
     assert rows("index.sqlite", "versions") == 2
     # Three copies of two tombstones, a record, and its whereabouts at two indexes.
