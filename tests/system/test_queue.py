@@ -5,7 +5,6 @@ import errno
 import json
 import os
 import random
-import shutil
 import signal
 import socket
 import sqlite3
@@ -16,7 +15,7 @@ import pytest
 
 from tests.support.files import KIB, MIB, assert_same, write_random, write_tree
 from tests.support.grid import BUILD, PATIENCE, wait_for
-from tests.support.loopback import LoopbackGrid
+from tests.support.module_grid import module_grid
 from tests.support.shim import Shim
 
 CRAWL = "100kB/s"  # at which `large` takes most of a minute
@@ -101,23 +100,16 @@ class Queue:
 @pytest.fixture(scope="module")
 def grid(tmp_path_factory):
     """`small`, `large` and `tree` are on both servers, and in the grid's folder."""
-    grid = LoopbackGrid(tmp_path_factory.mktemp("grid"))
-    grid.add_user("ops", "admin")
-    grid.add_user("guest", "reader")
-    grid.add("hub", "rlsd, coallocd")
-    grid.add("s1", "serverd")
-    grid.add("s2", "serverd")
-    rng = random.Random(1)
-    try:
+    with module_grid(tmp_path_factory.mktemp("grid")) as grid:
+        grid.add("s1", "serverd")
+        grid.add("s2", "serverd")
+        rng = random.Random(1)
         grid.up()
         for source in (write_random(grid.folder / "small", 200 * KIB, rng),
                        write_random(grid.folder / "large", 5 * MIB, rng),
                        write_tree(grid.folder / "tree", 20, 20 * KIB, rng)):
             grid.sheaf("put", source, source.name, "--block-size", "16K")
         yield grid
-    finally:
-        grid.close()
-        shutil.rmtree(grid.folder)
 
 
 @pytest.fixture

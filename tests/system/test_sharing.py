@@ -6,7 +6,6 @@ import http.client
 import os
 import random
 import re
-import shutil
 import signal
 import socket
 import ssl
@@ -19,7 +18,7 @@ import pytest
 
 from tests.support.files import KIB, MIB, describe, flip_byte, write_random, write_tree
 from tests.support.grid import PATIENCE, wait_for
-from tests.support.loopback import LoopbackGrid
+from tests.support.module_grid import module_grid
 from tests.support.stores import damage, wait_for_log, wait_until_empty
 
 NO_PROXY = {"PATH": os.environ["PATH"]}
@@ -30,22 +29,15 @@ XML = {"": "urn:ietf:params:xml:ns:metalink"}
 @pytest.fixture(scope="module")
 def grid(tmp_path_factory):
     """`file` is on s1 to s3, and in the grid's folder. `slow` has a rate limit, `shut` no HTTPS."""
-    grid = LoopbackGrid(tmp_path_factory.mktemp("grid"))
-    grid.add_user("ops", "admin")
-    grid.add_user("guest", "reader")
-    grid.add("hub", "rlsd, coallocd")
-    for name in ("s1", "s2", "s3"):
-        grid.add(name, "serverd", {"serverd.https": "on", "serverd.export": str(grid.folder)})
-    grid.add("slow", "serverd", {"serverd.https": "on", "serverd.rate-limit": "2MB/s"})
-    grid.add("shut", "serverd")
-    try:
+    with module_grid(tmp_path_factory.mktemp("grid")) as grid:
+        for name in ("s1", "s2", "s3"):
+            grid.add(name, "serverd", {"serverd.https": "on", "serverd.export": str(grid.folder)})
+        grid.add("slow", "serverd", {"serverd.https": "on", "serverd.rate-limit": "2MB/s"})
+        grid.add("shut", "serverd")
         grid.up()
         source = write_random(grid.folder / "file", 12 * MIB + 5, random.Random(1))
         grid.sheaf("put", source, "lab/file", "--servers", "s1,s2,s3", "--block-size", 100000)
         yield grid
-    finally:
-        grid.close()
-        shutil.rmtree(grid.folder)
 
 
 def authority(grid):
