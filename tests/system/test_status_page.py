@@ -61,13 +61,13 @@ def test_it_follows_a_grid_without_being_reloaded(new_grid, page, folder, rng):
     assert page.texts("#ring tbody tr") == ["hub 100.0% 0"]
     assert page.texts("#datasets") == ["No dataset is known."]
 
-    grid.sheaf("put", write_random(folder / "source", 8 * MIB, rng), "climate/era5",
-               "--block-size", "16K")
-    page.await_text("#datasets", "climate/era5 Healthy 8.0 MiB 1 2 of 2 s1 ?s2")
+    grid.sheaf("put", write_random(folder / "source", 16 * MIB, rng), "climate/era5",
+               "--block-size", "64K")
+    page.await_text("#datasets", "climate/era5 Healthy 16.0 MiB 1 2 of 2 s1 ?s2")
     page.run("getSelection().selectAllChildren(document.querySelector('#datasets .name'))")
 
     download = grid.spawn("get", "climate/era5", "-o", folder / "copy")
-    shares = page.await_text(".transfer", r"climate/era5 to ops · auto .* ([1-9]\d*)% of 8.0 MiB"
+    shares = page.await_text(".transfer", r"climate/era5 to ops · auto .* ([1-9]\d*)% of 16.0 MiB"
                                           r".* s1 ([1-9]\d*)% · .*/s s2 ([1-9]\d*)% · .*/s")
     assert abs(int(shares[2]) + int(shares[3]) - 100) <= 1
     wait_for(lambda: int(page.await_text(".transfer", r"(\d+)% of")[1]) > int(shares[1]), "more")
