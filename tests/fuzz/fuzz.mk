@@ -42,5 +42,6 @@ $(BUILD)/generated/schema_types.c: $(GENERATED)
 		echo '}; const size_t schema_type_count = COUNT_OF(schema_types);'; } >$@
 
 $(BUILD)/seeds: $(BUILD)/bin/seeds
-	@rm -rf $@
-	@$< $@ >$@.log 2>&1 || { rm -rf $@; cat $@.log; exit 1; }
+	@rm -rf $@ $@.new
+	@$< $@.new >$@.log 2>&1 || { cat $@.log; exit 1; }
+	@mv $@.new $@

@@ -39,6 +39,7 @@ const struct chore lab_chores[] = {
     {&command_status, "--json"},
     {&command_ring, "--html ./ring.html"},
     {&command_ring, "--json"},
+    {&command_metalink, "tree"},
     {&command_replicate, "tree --to b"},
     {&command_audit, "--deep"},
     {&command_audit, "--deep --json"},
