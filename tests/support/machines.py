@@ -17,6 +17,9 @@ from tests.support.namespaces import Network, namespaces_work, run
 DOMAIN = "lab.example"
 PATIENCE = 600
 
+# Ansible's own patience is 10 s, which a loaded machine can outlast.
+LOGIN = f"cd; export LANG=C.UTF-8 XDG_RUNTIME_DIR=/run/user/$UID ANSIBLE_TIMEOUT={PATIENCE}\n"
+
 SSHD_CONFIG = """\
 HostKey /etc/ssh/host_key
 PasswordAuthentication no
@@ -82,7 +85,7 @@ class Machine:
         result = subprocess.run(
             ["nsenter", "--all", "--target", str(self._init), "setpriv", "--reuid", "tester",
              "--regid", "tester", "--init-groups", "--reset-env", "bash", "-ec",
-             "cd; export LANG=C.UTF-8 XDG_RUNTIME_DIR=/run/user/$UID\n" + script],
+             LOGIN + script],
             stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=PATIENCE, umask=0o022)
         assert expect in (None, result.returncode), \
             f"on {self.name}, exit {result.returncode}:\n{script}\n{result.stdout}\n{result.stderr}"
