@@ -192,7 +192,7 @@ function drawArcs(nodes) {
     const gap = nodes.length > 1 ? Math.min(0.012, share / 4) : 0;
     picture.append(shape("circle", {
       class: hue(i), r: 16, pathLength: 1,
-      "stroke-dasharray": `${share - gap} 1`, "stroke-dashoffset": -start,
+      "stroke-dasharray": `${share - gap} ${1 - share + gap}`, "stroke-dashoffset": -start,
     }));
     start += share;
   });
@@ -260,7 +260,7 @@ function findNotices(status) {
   const problem = hosts.problem ?? datasets.problem;
   if (subject)
     return [notice("warn", "The index is not answering in full.",
-      `${since(status.freshness[subject])} ${problem ?? ""}`)];
+      `${since(status.freshness[subject])} ${problem ? `The last error: ${problem}.` : ""}`)];
   return problem ? [notice("warn", "This may be incomplete:", `${problem}.`)] : [];
 }
 
