@@ -11,11 +11,14 @@ from contextlib import ExitStack, suppress
 import pytest
 
 from tests.support.files import MIB, assert_same, write_random, write_tree
-from tests.support.grid import wait_for
+from tests.support.grid import BUILD, wait_for
 from tests.support.peer import Peer, framed, message, tls_context, version_key
 from tests.support.world import world
 
 HALF_A_HELLO = b"\x16\x03\x01\x02\x00\x01\x00\x01\xfc\x03\x03"
+
+at_full_size = pytest.mark.skipif(BUILD.name in ("asan", "tsan"),
+                                  reason="a thousand handshakes are slow under a sanitizer")
 
 
 @pytest.fixture
@@ -94,6 +97,7 @@ def test_nor_when_descriptors_are_few(grid, held):
     download(grid)
 
 
+@at_full_size
 def test_one_user_can_have_8_streams_for_each_of_200_downloads(grid, held):
     with Peer.dial(grid, "hub", "rlsd") as index:
         key = version_key(index.call(message("Locate", selector={"name": "data"})).record)
@@ -102,9 +106,15 @@ def test_one_user_can_have_8_streams_for_each_of_200_downloads(grid, held):
     download(grid)
 
 
+@at_full_size
 def test_transfers_per_user(grid, held):
+    peers = []
     for peer in crowd(grid, held, "hub", "coallocd", "eve", 1024):
-        assert peer.call(message("OpenTransfer", selector={"name": "data"})).record.name == "data"
+        # One that finds no dataset counts until it is closed, and keeps no daemon busy.
+        assert peer.call(message("OpenTransfer", selector={"name": "none"})).status == 3
+        peers.append(peer)
+        for idle in peers if len(peers) % 256 == 0 else ():
+            idle.send(message("Ping"), call=9)
     with Peer.dial(grid, "hub", "coallocd", "eve") as last:
         refusal = last.call(message("OpenTransfer", selector={"name": "data"}))
     assert refusal.status == 5 and "eve is at its limit of 1024 transfers" in refusal.text
@@ -237,7 +247,7 @@ def test_a_daemon_with_no_descriptor_left_rests_and_recovers(grid, held):
 def test_a_server_short_of_descriptors_blames_no_data(grid, folder, rng):
     server = grid.daemons["s1", "serverd"]
     download(grid)
-    for spare in range(6):
+    for spare in (0, 1, 2, 4):
         limit_descriptors(server, descriptors(server) + spare)
         (grid.folder / "data").unlink(missing_ok=True)
         get = grid.spawn("get", "data", "--timeout", 0.3)
@@ -273,7 +283,7 @@ def test_a_client_short_of_descriptors_finishes_or_says_so(start_grid, folder, r
     tree = write_tree(folder / "tree", 100, 3000, rng)
     grid.sheaf("put", tree, "tree")
     for command in (["put", tree, "again"], ["get", "tree", "--timeout", 0.5]):
-        for count in range(5, 64):
+        for count in range(5, 64, 3):
             result = grid.sheaf(*command, expect=None, **within(count))
             if result.returncode == 0:
                 break

@@ -3,6 +3,7 @@
 import json
 import shutil
 import signal
+import socket
 import ssl
 import subprocess
 
@@ -31,6 +32,14 @@ def refuses(grid, host, daemon, identity):
         return "has been revoked" in getattr(peer.call(message("GetVitals")), "text", "")
 
 
+def await_listening(grid, key):
+    def listens():
+        with socket.socket() as probe:
+            return probe.connect_ex(grid.address(*key)) == 0
+
+    wait_for(listens, f"{key} to listen")
+
+
 def der_of(office):
     lines = (office / "ca/ca.crl").read_text().replace("X509 CRL", "CERTIFICATE")
     return ssl.PEM_cert_to_DER_cert(lines)
@@ -39,7 +48,7 @@ def der_of(office):
 def test_a_revocation_ends_all_that_a_user_has_open(start_grid, folder, rng):
     grid = start_grid(["100kB/s"], users=USERS)
     office = office_of(grid)
-    grid.sheaf("put", write_random(folder / "source", 16 * MIB, rng), "data", "--block-size", "4K")
+    grid.sheaf("put", write_random(folder / "source", 16 * MIB, rng), "data")
     getting = grid.spawn("get", "data", "-o", folder / "out/copy", user="eve")
     with Peer.dial(grid, "hub", "rlsd", "eve") as link, \
             Peer.dial(grid, "s1", "serverd", "eve") as idle, \
@@ -92,12 +101,12 @@ def test_daemons_that_were_off_hear_of_it_and_none_forgets(new_grid):
 
     grid.start()
     for key in everyone:
+        await_listening(grid, key)
         wait_for(lambda: refuses(grid, *key, "eve"), f"{key} to hear")
     grid.kill()
     for key in everyone:
         grid.start(*key)
-        wait_for(lambda: grid.log_path(*key).read_text().count("is listening") == 2 + (
-            key[0] == "far"), f"{key} to start")
+        await_listening(grid, key)
         assert refuses(grid, *key, "eve")
         grid.stop()
 
@@ -337,5 +346,5 @@ def test_a_revocation_with_no_daemon_up_waits_in_the_folders(new_grid):
                             grid.config("s1")], capture_output=True, text=True)
     assert check.returncode == 4 and "s1 has been revoked" in check.stderr
     grid.start("hub", "rlsd")
-    wait_for(lambda: "is listening" in grid.log_path("hub", "rlsd").read_text(), "the index")
+    await_listening(grid, ("hub", "rlsd"))
     assert refuses(grid, "hub", "rlsd", "s1")
