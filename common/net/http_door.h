@@ -1,6 +1,6 @@
 /*
- * What evhttp lacks to face strangers: a bound on its connections and their input, a deadline that a
- * trickle cannot put off, and a rest when descriptors run out.
+ * What evhttp lacks to face strangers: a bound on its connections and their input, a deadline that
+ * a trickle cannot put off, and a rest when descriptors run out.
  */
 #pragma once
 
