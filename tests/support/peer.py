@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Iterator, Optional, Union
 
-from tests.support.grid import BUILD, PATIENCE, Grid
+from tests.support.grid import BUILD, PATIENCE, Grid, wait_for
 
 
 def _load_types() -> dict[str, Any]:
@@ -50,6 +50,15 @@ def tls_context(folder: Optional[Path], authority: Path, serving: bool = False) 
     if folder:
         context.load_cert_chain(folder / "sheaf.crt", folder / "sheaf.key")
     return context
+
+
+def await_listening(grid: Grid, key: tuple[str, str]) -> None:
+    """For a host's daemon that will not become ready."""
+    def listens() -> bool:
+        with socket.socket() as probe:
+            return probe.connect_ex(grid.address(*key)) == 0
+
+    wait_for(listens, f"{key} to listen")
 
 
 class Peer:

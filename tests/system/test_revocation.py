@@ -3,7 +3,6 @@
 import json
 import shutil
 import signal
-import socket
 import ssl
 import subprocess
 
@@ -11,7 +10,7 @@ import pytest
 
 from tests.support.files import MIB, assert_same, describe, disk_bytes, write_random
 from tests.support.grid import BUILD, wait_for
-from tests.support.peer import Peer, impostor, message, version_key
+from tests.support.peer import Peer, await_listening, impostor, message, version_key
 from tests.support.world import DAY, world
 
 USERS = {"eve": "writer", "bob": "reader"}
@@ -30,14 +29,6 @@ def revoke(grid, name, office, *options, expect=0):
 def refuses(grid, host, daemon, identity):
     with Peer.dial(grid, host, daemon, identity) as peer:
         return "has been revoked" in getattr(peer.call(message("GetVitals")), "text", "")
-
-
-def await_listening(grid, key):
-    def listens():
-        with socket.socket() as probe:
-            return probe.connect_ex(grid.address(*key)) == 0
-
-    wait_for(listens, f"{key} to listen")
 
 
 def der_of(office):

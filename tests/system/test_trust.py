@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.files import MIB, write_random
 from tests.support.grid import DAEMONS
-from tests.support.peer import TYPES, Peer, framed, impostor, message, version_key
+from tests.support.peer import TYPES, Peer, await_listening, framed, impostor, message, version_key
 from tests.support.world import DAY, world
 
 HOSTS = {"rlsd": "hub", "coallocd": "hub", "serverd": "s1"}
@@ -62,6 +62,8 @@ def test_an_expired_certificate_is_refused_by_name(start_grid, folder, rng):
 
     grid.stop("hub")
     grid.start("hub", env=later)
+    for daemon in ("rlsd", "coallocd"):
+        await_listening(grid, ("hub", daemon))
     for command in COMMANDS[:3]:
         assert "refused the certificate of eve: it or the authority's has expired" in grid.sheaf(
             *command, user="eve", expect=4).stderr
