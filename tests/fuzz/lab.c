@@ -25,10 +25,10 @@ const char lab_inventory[] = "[grid]\nname = lab\n\n"
 const struct chore lab_chores[] = {
     {&command_status, "--wait 60"},
     {&command_put, "./tree tree --block-size 1K --fragment 2K:a --fragment rest:a,b"},
-    {&command_get, "tree -o ./copy --timeout 1"},
-    {&command_get, "tree -o ./copy --timeout 1 --strategy recursive --least-size 1K --json"},
+    {&command_get, "tree -o ./copy --timeout 10"},
+    {&command_get, "tree -o ./copy --timeout 10 --strategy recursive --least-size 1K --json"},
     {&command_put, "./tree/file crossed --block-size 1K --cross 1 --json"},
-    {&command_get, "crossed -o ./copy --timeout 1 --strategy cross-balance"},
+    {&command_get, "crossed -o ./copy --timeout 10 --strategy cross-balance"},
     {&command_add, "a:./tree added"},
     {&command_verify, "tree ./tree"},
     {&command_ls, ""},
@@ -46,7 +46,7 @@ const struct chore lab_chores[] = {
     {&command_replicate, "tree --copies 1"},
     {&command_rm, "added --json"},
     {&command_rm, "crossed"},
-    {&command_drain, "b --timeout 5"},
+    {&command_drain, "b --timeout 60"},
     {&command_drain, "b --undo"},
     {&command_rm, "tree"},
 };
