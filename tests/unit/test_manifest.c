@@ -222,7 +222,7 @@ START_TEST(the_id_covers_the_content_and_the_whole_hash_all_the_rest)
         enum { CONTENT_CHANGES = 4 };
         changed[0].path = "elsewhere";
         changed[1].target = "elsewhere";
-        changed[2].type = (was.type + 1) % (ENTRY_LINK + 1);
+        changed[2].type = was.type == ENTRY_FILE ? ENTRY_LINK : ENTRY_FILE;
         changed[3].size++;
         changed[4].mode ^= 0100;
         changed[5].modified.tv_sec ^= 1;
