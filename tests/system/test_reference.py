@@ -55,7 +55,7 @@ def test_a_man_page_says_all_that_help_does(program):
             assert " ".join(option.split()) in manual
 
 
-# Each shell loads the completion as it would an installed one, and Ctrl-T shows the line and clears it.
+# Each shell loads the completion as an installed one. Ctrl-T shows the line, and clears it.
 START_UP = {
     "bash": r"""source /usr/share/bash-completion/bash_completion
                 bind -x '"\C-t": printf "\n<<%s>>\n" "$READLINE_LINE"; READLINE_LINE='""",
