@@ -12,6 +12,7 @@
 const char *asan_options(void) __asm__("__asan_default_options");
 const char *ubsan_options(void) __asm__("__ubsan_default_options");
 const char *tsan_options(void) __asm__("__tsan_default_options");
+const char *tsan_suppressions(void) __asm__("__tsan_default_suppressions");
 
 /* ThreadSanitizer calls its hook before it is ready to watch anything. */
 #define HOOK __attribute__((no_sanitize("address", "thread")))
@@ -30,4 +31,13 @@ HOOK const char *ubsan_options(void)
 HOOK const char *tsan_options(void)
 {
     return OPTIONS "handle_abort=1:second_deadlock_stack=1:atexit_sleep_ms=0";
+}
+
+/*
+ * OpenSSL fills a certificate's caches on first use, and publishes them with atomics. It is not
+ * instrumented, so ThreadSanitizer sees the writes but not what orders them.
+ */
+HOOK const char *tsan_suppressions(void)
+{
+    return "race:libcrypto.so\n";
 }
