@@ -43,5 +43,5 @@ def test_debians_own_flags_do_not_weaken_ours(folder):
     flags["CFLAGS"] += " -g3"  # which keeps the macros
     target = folder / "objects/common/base/text.o"
     output("make", f"BUILD={folder}", target, cwd=ROOT, env={"PATH": os.environ["PATH"]} | flags)
-    levels = re.findall(r"__USE_FORTIFY_LEVEL (\d)", output("readelf", "--debug-dump=macro", target))
-    assert levels == ["3"]
+    macros = output("readelf", "--debug-dump=macro", target)
+    assert re.findall(r"__USE_FORTIFY_LEVEL (\d)", macros) == ["3"]
