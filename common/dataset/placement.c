@@ -6,6 +6,9 @@
 #include <inttypes.h>
 #include <strings.h>
 
+/* Each copy's server is found by a linear search, which must not hold a daemon up for long. */
+#define SEARCH_LIMIT ((uint64_t)1 << 26)
+
 struct placement placement_new(struct arena *arena, size_t fragment_count)
 {
     return (struct placement){.fragments.items = ARENA_NEW(arena, struct fragment, fragment_count)};
@@ -45,6 +48,11 @@ bool placement_add(struct placement *placement, struct arena *arena, uint64_t en
         placement->fragments.count == PLACEMENT_FRAGMENT_LIMIT)
         return FAIL(error, STATUS_USAGE, "a placement can have %d servers and %d fragments",
                     PLACEMENT_SERVER_LIMIT, PLACEMENT_FRAGMENT_LIMIT);
+    placement->copy_count += servers.count;
+    if (placement->copy_count > SEARCH_LIMIT / placement->servers.count)
+        return FAIL(error, STATUS_USAGE,
+                    "a placement on %zu servers can have %" PRIu64 " copies of fragments",
+                    placement->servers.count, SEARCH_LIMIT / placement->servers.count);
     placement->fragments.items[placement->fragments.count++] = fragment;
     return true;
 }

@@ -17,7 +17,8 @@ struct placement {
     struct {
         struct fragment *items;
         size_t count;
-    } fragments; /* end to end, covering the data */
+    } fragments;         /* end to end, covering the data */
+    uint64_t copy_count; /* of all the fragments together */
 };
 
 /* An empty placement with room for `fragment_count` fragments. */

@@ -169,7 +169,22 @@ START_TEST(safety_agrees_with_a_count_block_by_block)
     }
 }
 
-SUITE(&a_placement_covers_the_data_in_whole_blocks_and_survives_the_wire,
+START_TEST(a_placement_that_would_take_minutes_to_search_is_refused)
+{
+    AUTO_ARENA arena = {0};
+    struct words servers = {0};
+    while (servers.count < PLACEMENT_SERVER_LIMIT)
+        words_append(&arena, &servers, arena_format(&arena, "%zus", servers.count));
+    struct placement placement = placement_new(&arena, 5);
+    struct error error;
+    for (uint64_t end = 1; end <= 4; end++)
+        ASSERT_OK(placement_add(&placement, &arena, end, servers, &error));
+    ASSERT_FAILS(placement_add(&placement, &arena, 5, servers, &error), STATUS_USAGE,
+                 "on 4096 servers can have 16384 copies");
+}
+
+SUITE(&a_placement_that_would_take_minutes_to_search_is_refused,
+      &a_placement_covers_the_data_in_whole_blocks_and_survives_the_wire,
       &one_more_server_gets_everything_and_the_others_keep_theirs,
       &cross_storage_has_one_copy_more_than_the_losses_it_allows,
       &safety_agrees_with_a_count_block_by_block);
