@@ -21,11 +21,13 @@ def wait_for(condition: Callable[[], Optional[T]], what: str, patience: float = 
     """Returns the condition's first true value."""
     deadline = time.monotonic() + patience
     while True:
+        asked_at = time.monotonic()
         value = condition()
         if value:
             return value
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.02)
+        # A condition that runs a command would otherwise take a whole core from what it waits for.
+        time.sleep(min(1, 0.02 + 2 * (time.monotonic() - asked_at)))
 
 
 @dataclass
