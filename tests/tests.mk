@@ -32,8 +32,8 @@ define run_tests
 	@PYTHON=$(PYTHON) tests/run $(1)
 endef
 
-test: test-packages ## Run every test: test-asan, test-tsan and test-fuzz
-	$(call run_tests,$(addprefix $(BUILD)/,asan tsan fuzz))
+test: test-packages ## Run every test, all but the largest under sanitizers
+	$(call run_tests,$(BUILD) $(addprefix $(BUILD)/,asan tsan fuzz))
 
 test-plain: test-packages ## Run the unit and system tests on the programs as they are released
 	$(call run_tests,$(BUILD))

@@ -97,6 +97,7 @@ def test_nor_when_descriptors_are_few(grid, held):
     download(grid)
 
 
+@pytest.mark.large
 @at_full_size
 def test_one_user_can_have_8_streams_for_each_of_200_downloads(grid, held):
     with Peer.dial(grid, "hub", "rlsd") as index:
@@ -106,6 +107,7 @@ def test_one_user_can_have_8_streams_for_each_of_200_downloads(grid, held):
     download(grid)
 
 
+@pytest.mark.large
 @at_full_size
 def test_transfers_per_user(grid, held):
     peers = []

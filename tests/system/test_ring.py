@@ -15,6 +15,7 @@ def ids_of(ring):
     return {node["name"]: node["id"] for node in ring["nodes"]}
 
 
+@pytest.mark.large
 def test_nodes_started_one_by_one_share_evenly_and_keep_their_places(new_grid):
     grid = new_grid()
     names = add_indexes(grid, 8)
@@ -37,6 +38,7 @@ def test_nodes_started_one_by_one_share_evenly_and_keep_their_places(new_grid):
     assert ids_of(grid.json("ring")) == ids_of(ring)
 
 
+@pytest.mark.large
 def test_sixteen_started_at_once_form_one_even_ring(new_grid):
     grid = new_grid()
     names = add_indexes(grid, 16)

@@ -55,6 +55,7 @@ def await_holders(grid, index, names):
 
 @pytest.mark.parametrize("blow, count", [(signal.SIGKILL, 200), (signal.SIGSTOP, 24)],
                          ids=["killed", "frozen"])
+@pytest.mark.large
 def test_two_nodes_may_fail_and_then_two_more(new_grid, folder, rng, blow, count):
     grid = new_grid()
     nodes, names = start_with_names(grid, folder, rng, count)
@@ -76,6 +77,7 @@ def test_two_nodes_may_fail_and_then_two_more(new_grid, folder, rng, blow, count
     assert_same(folder / "source", folder / "copy")
 
 
+@pytest.mark.large
 def test_every_name_returns_after_every_index_is_wiped(new_grid, folder, rng):
     grid = new_grid()
     nodes, names = start_with_names(grid, folder, rng, 40, {"rlsd.rebuild-time": "2s"})
@@ -90,6 +92,7 @@ def test_every_name_returns_after_every_index_is_wiped(new_grid, folder, rng):
     grid.sheaf("info", "absent", expect=NOT_FOUND)
 
 
+@pytest.mark.large
 def test_names_outlive_their_servers_and_nodes_that_leave(new_grid, folder, rng):
     grid = new_grid()
     nodes, names = start_with_names(grid, folder, rng, 24)

@@ -1,10 +1,12 @@
 """Many names on a ring of eight, which take several pages to hand over."""
 
+import pytest
 from ring_grids import MockServer, add_indexes, ask, await_ring, holders_of, listed, record
 
 COUNT, BATCH = 5000, 500
 
 
+@pytest.mark.large
 def test_many_names_are_found_and_handed_over(new_grid, rng):
     grid = new_grid()
     nodes = add_indexes(grid, 8)

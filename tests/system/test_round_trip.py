@@ -36,6 +36,7 @@ def in_memory():
         yield Path(path)
 
 
+@pytest.mark.large
 def test_a_file_of_over_4_gib(start_grid, in_memory, rng):
     """It is mostly a hole, which an earlier run is made to seem to have fetched."""
     size = 4 * GIB + 2 * MIB + 1
@@ -58,6 +59,7 @@ def test_a_file_of_over_4_gib(start_grid, in_memory, rng):
                 os.pread(wanted.fileno(), 3 * MIB, start)
 
 
+@pytest.mark.large
 def test_70000_files_in_one_folder(start_grid, in_memory):
     """Most are empty, and are names of a few files, so that making them costs little."""
     source, copy = in_memory / "source", in_memory / "copy"

@@ -24,10 +24,12 @@ def soak(folder, *options):
     return run.returncode, output
 
 
+@pytest.mark.large
 def test_a_short_soak_passes(folder, rng):
     assert soak(folder, "--faults", 6, "--seed", rng.getrandbits(32))[0] == 0
 
 
+@pytest.mark.large
 def test_a_soak_fails_when_every_copy_is_destroyed(folder):
     code, output = soak(folder, "--faults", 0, "--seed", 1, "--sabotage")
     assert code == 1 and ("exit code 7" in output or "cannot be read" in output)

@@ -2,11 +2,14 @@
 
 import os
 
+import pytest
+
 from tests.support.files import KIB, MIB, assert_same, disk_bytes, flip_byte, write_random
 from tests.support.grid import wait_for
 from tests.support.stores import holders, stored_bytes, wait_until_empty
 
 
+@pytest.mark.large
 def test_one_changed_byte_costs_under_a_hundredth(start_grid, folder, rng):
     """SHEAF_LARGE=1 runs it on 1 GiB."""
     size, block = (1024 * MIB, MIB) if os.environ.get("SHEAF_LARGE") else (64 * MIB, 128 * KIB)

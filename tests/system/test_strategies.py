@@ -3,6 +3,8 @@
 import itertools
 import signal
 
+import pytest
+
 from tests.support.files import KIB, MIB, assert_same, disk_bytes, write_random, write_tree
 from tests.support.grid import wait_for
 
@@ -93,6 +95,7 @@ def test_each_strategy_survives_a_killed_server(start_grid, folder, rng):
         assert_same(source, folder / strategy / "copy")
 
 
+@pytest.mark.large
 def test_cross_storage_arrives_with_any_two_of_five_stopped(start_grid, folder, rng):
     source = write_random(folder / "source", 5 * MIB, rng)
     grid = start_grid(5)
