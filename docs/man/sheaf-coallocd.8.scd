@@ -14,7 +14,8 @@ A co-allocator finds a dataset's replicas, tells each server which blocks to
 send, and moves work between them as the client reports what has arrived. Data
 never passes through it. It listens on the host's *port* plus 1.
 
-If it stops, downloads carry on with another, or with this one when it returns.
+If it stops, downloads carry on with another. While there is none, those under
+way order blocks from the servers themselves.
 
 # OPTIONS
 

@@ -10,8 +10,8 @@ sheaf-rlsd - find the replicas in a Sheaf grid
 
 # DESCRIPTION
 
-An index knows which of its site's servers are alive and what they hold, and is a
-node of the ring that finds names at other sites. It listens on the host's
+An index knows which of its site's servers are alive and what they hold, and is
+a node of the ring that finds names at other sites. It listens on the host's
 *port*.
 
 If its state is lost, the servers register again and every name comes back.
