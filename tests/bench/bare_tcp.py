@@ -11,6 +11,7 @@ import time
 
 PORT = 7000
 BATCH = 256 * 1024
+TCP_CONGESTION = 13  # socket has it, but mypy does not know that
 
 
 def send(connection: socket.socket) -> None:
@@ -22,7 +23,7 @@ def send(connection: socket.socket) -> None:
 
 def serve(congestion: str) -> None:
     with socket.create_server(("", PORT)) as listener:
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, congestion.encode())
+        listener.setsockopt(socket.IPPROTO_TCP, TCP_CONGESTION, congestion.encode())
         while True:
             threading.Thread(target=send, args=(listener.accept()[0],)).start()
 

@@ -164,7 +164,7 @@ def scheduler(runs: int) -> Result:
     sizes = json.loads(subprocess.check_output(
         ["sh", "-c", '"$0"; exit', BUILD / "tests/papers/scheduler_scale"]))
     assert all(size["finished"] for size in sizes.values())
-    details = {}
+    details: Details = {}
     for size, suffix in ((sizes["full"], ""), (sizes["tenth"], TENTH)):
         details |= {f"deciding seconds{suffix}": size["deciding_seconds"],
                     f"MiB{suffix}": size["peak_kibibytes"] * KIB / MIB}
