@@ -1,12 +1,5 @@
 #compdef sheaf sheaf-clientd sheaf-coallocd sheaf-rlsd sheaf-serverd
 
-# SCOPE;WORD;VALUE;HELP, made from the programs' --help.
-_sheaf_rows() {
-    <<'END' cat
-@words@
-END
-}
-
 _sheaf_datasets() {
     local -a names expl
     names=(${(f)"$(timeout 5 $program ls ${config:+--config=${config/#\~/$HOME}} --json \
@@ -19,7 +12,9 @@ _sheaf_scope() {
     local scope=$1 where word value help action context state state_descr line
     local -a specs commands
     local -A opt_args
-    _sheaf_rows | while IFS=';' read -r where word value help; do
+    # The rows are SCOPE;WORD;VALUE;HELP, made from the programs' --help. No pipe brings them: zsh
+    # 5.9 has crashed here with one, on a busy machine.
+    while IFS=';' read -r where word value help; do
         [[ $where == $scope ]] || continue
         case $value in
         file) action=':file:_files' ;;
@@ -35,7 +30,9 @@ _sheaf_scope() {
         <->) specs+=("$word$action") ;;
         *) commands+=("$word:$help") ;;
         esac
-    done
+    done <<'END'
+@words@
+END
     (($#commands)) && specs+=('(-)1:command:->command' '(-)*::argument:->rest')
 
     _arguments -S $specs && return
