@@ -8,8 +8,6 @@
 #include "common/dataset/manifest.h"
 #include "common/net/route.h"
 
-#define CHUNK_MOST_BYTES MIB
-
 struct dispatch;
 struct queue;
 
