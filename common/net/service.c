@@ -10,6 +10,7 @@
 #include "common/net/tcp.h"
 #include "common/net/vitals.h"
 
+#include <malloc.h>
 #include <stdio.h>
 
 enum { WORKER_COUNT = 4 };
@@ -187,6 +188,11 @@ static bool serve(struct runner *runner, char **arguments, struct error *error)
 int service_main(char **arguments, const struct service_type *type)
 {
     process_prepare();
+    /*
+     * glibc would make eight pools for each core, and malloc_trim frees the end of only the first.
+     * Threads that come and go would in time leave them all as large as their busiest moments.
+     */
+    mallopt(M_ARENA_MAX, 1);
     struct runner runner = {.type = type, .lock_fd = -1};
     struct error error;
     bool ok = serve(&runner, arguments, &error);
