@@ -1,32 +1,19 @@
 #include "coallocd/steering.h"
 
-#include "coallocd/scheduler/scheduler.h"
+#include "coallocd/lineup.h"
 #include "common/base/clock.h"
 #include "common/base/log.h"
-
-/* Less than this from a server says more about its latency than its rate. */
-#define TELLING_BYTES (256 * KIB)
 
 #define MEASURE_US (50 * MILLISECOND_US)
 #define PIECE_LIMIT ((size_t)1 << 22)
 enum { ORDERS_PER_MESSAGE = 65536 };
-
-struct slot {
-    struct holder holder;
-    struct contact *contact;
-    bool lost_by_client;
-    bool has_orders;
-    bool blamed;
-    uint64_t client_round_trip_us;
-};
 
 struct steering {
     struct steering_terms terms;
     struct digest client;
     struct digest key;
     struct scheduler *scheduler;
-    ARRAY(struct slot) slots;
-    struct holder_list reserves; /* too crowded to have a slot yet */
+    struct lineup *lineup;
     uint64_t wanted_end;
     size_t piece_count;
     bool started;
@@ -66,7 +53,7 @@ static size_t send_orders(struct steering *steering, const struct order *orders,
         order->revoke = orders[i].revoke;
         MESSAGE_ADD(&message, orders, order);
     }
-    struct slot *slot = &steering->slots.items[orders->slot];
+    struct slot *slot = lineup_slot(steering->lineup, orders->slot);
     slot->has_orders = true;
     send_to(slot, &message.base);
     return taken;
@@ -76,8 +63,8 @@ static size_t send_orders(struct steering *steering, const struct order *orders,
 static void measure_servers(struct steering *steering)
 {
     uint64_t to_client_us = link_round_trip_us(steering->terms.client);
-    for (uint32_t i = 0; i < steering->slots.count; i++) {
-        const struct slot *slot = &steering->slots.items[i];
+    for (uint32_t i = 0; i < lineup_count(steering->lineup); i++) {
+        const struct slot *slot = lineup_slot(steering->lineup, i);
         const struct link *link = contact_link(slot->contact, false);
         uint64_t to_server_us = link ? link_round_trip_us(link) : slot->client_round_trip_us;
         uint64_t data_us = slot->client_round_trip_us ? slot->client_round_trip_us : to_server_us;
@@ -87,22 +74,9 @@ static void measure_servers(struct steering *steering)
     }
 }
 
-static void tell_crowd_rates(const struct steering *steering)
-{
-    const struct board *board = scheduler_board(steering->scheduler);
-    ARRAY_EACH(server, board->servers) {
-        if (!steering->terms.background && meter_has_rate(&server->meter))
-            crowd_note_rate(steering->terms.crowd,
-                            &steering->slots.items[server->slot].holder.endpoint,
-                            meter_rate(&server->meter, 0, board->now_us));
-    }
-}
-
-static bool call_up_reserves(struct steering *steering);
-
 static void widen_if_able(struct steering *steering)
 {
-    if (call_up_reserves(steering))
+    if (lineup_call_up_reserves(steering->lineup))
         steering->terms.on_new_slots(steering->terms.context);
 }
 
@@ -119,7 +93,7 @@ static void decide(void *context)
     if (!steering->started)
         return;
     if (now_us - steering->measured_at_us > MEASURE_US) {
-        tell_crowd_rates(steering);
+        lineup_share_rates(steering->lineup);
         widen_if_able(steering);
         measure_servers(steering);
         steering->measured_at_us = now_us;
@@ -128,15 +102,6 @@ static void decide(void *context)
     for (size_t sent = 0; sent < decision.count;)
         sent += send_orders(steering, decision.items + sent, decision.count - sent);
     timer_after(steering->timer, decision.next_us - now_us);
-}
-
-static uint32_t slot_named(const struct steering *steering, const char *name)
-{
-    for (uint32_t i = 0; i < steering->slots.count; i++) {
-        if (text_equal(steering->slots.items[i].holder.endpoint.name, name))
-            return i;
-    }
-    return NO_OWNER;
 }
 
 struct steering *steering_new(const struct steering_terms *terms, const struct holder_list *holders)
@@ -153,192 +118,56 @@ struct steering *steering_new(const struct steering_terms *terms, const struct h
     steering->key = record_key(record);
     steering->scheduler = scheduler_new(terms->strategy, &board);
     steering->timer = timer_new(terms->loop, decide, steering);
-    steering_set_holders(steering, holders);
+    steering->lineup = lineup_new(&(struct lineup_terms){
+        .scheduler = steering->scheduler,
+        .fleet = terms->fleet,
+        .crowd = terms->crowd,
+        .forecasts = terms->forecasts,
+        .site = steering->terms.site,
+        .bytes = record->bytes,
+        .background = terms->background,
+        .avoids_crowds = terms->strategy->avoids_crowds,
+    });
+    lineup_set_holders(steering->lineup, holders);
     ARRAY_EACH(fragment, record->placement.fragments) {
-        uint32_t owner = slot_named(steering, fragment->servers.items[0]);
+        uint32_t owner = lineup_find(steering->lineup, fragment->servers.items[0]);
         scheduler_add_cut(steering->scheduler, (struct cut){fragment->range.end, owner});
     }
     return steering;
-}
-
-/* A background transfer gets only what users leave over, so its rates predict nothing. */
-static void learn_rates(const struct steering *steering)
-{
-    const struct board *board = scheduler_board(steering->scheduler);
-    ARRAY_EACH(server, board->servers) {
-        if (!steering->terms.background && meter_has_rate(&server->meter) &&
-            server->meter.total_bytes >= TELLING_BYTES)
-            forecasts_observe(steering->terms.forecasts, steering->terms.site,
-                              steering->slots.items[server->slot].holder.endpoint.name,
-                              meter_rate(&server->meter, 0, board->now_us));
-    }
-}
-
-/*
- * Returns how many servers are up and not known to be under `least_rate`. Fills `uncovered` with
- * what is needed, and none of those has.
- */
-static size_t find_uncovered(const struct steering *steering, double least_rate,
-                             struct rangeset *uncovered)
-{
-    const struct board *board = scheduler_board(steering->scheduler);
-    size_t count = 0;
-    if (steering->started)
-        *uncovered = scheduler_needed(steering->scheduler);
-    else
-        rangeset_add(uncovered, RANGE(0, steering->terms.record->bytes));
-    ARRAY_EACH(server, board->servers) {
-        if (!server->up || (meter_has_rate(&server->meter) &&
-                            meter_rate(&server->meter, 0, board->now_us) < least_rate))
-            continue;
-        rangeset_remove_all(uncovered, &server->held);
-        count++;
-    }
-    return count;
-}
-
-bool steering_falls_short(const struct steering *steering)
-{
-    AUTO_RANGESET uncovered = {0};
-    return find_uncovered(steering, 0, &uncovered) == 0 ||
-           (steering->started && !rangeset_is_empty(&uncovered));
 }
 
 void steering_free(struct steering *steering)
 {
     if (!steering)
         return;
-    learn_rates(steering);
     Sheaf__Orders farewell = orders_header(steering);
     farewell.last = true;
-    ARRAY_EACH(slot, steering->slots) {
+    for (uint32_t i = 0; i < lineup_count(steering->lineup); i++) {
+        const struct slot *slot = lineup_slot(steering->lineup, i);
         if (slot->has_orders)
             send_to(slot, &farewell.base);
-        if (!steering->terms.background)
-            crowd_leave(steering->terms.crowd, &slot->holder.endpoint);
-        fleet_give_back(slot->contact);
-        holding_clear(&slot->holder.holding);
     }
-    free(steering->slots.items);
-    holder_list_clear(&steering->reserves);
+    lineup_free(steering->lineup);
     timer_free(steering->timer);
     scheduler_free(steering->scheduler);
     free(steering);
 }
 
-static void update_reachable(struct steering *steering, const struct slot *slot)
-{
-    scheduler_set_reachable(steering->scheduler, (uint32_t)(slot - steering->slots.items),
-                            !slot->lost_by_client &&
-                                contact_link(slot->contact, slot->holder.live));
-}
-
-/* Returns whether the client needs to hear of it. */
-static bool update_slot(struct steering *steering, struct slot *slot, const struct holder *holder)
-{
-    struct holding *holding = &slot->holder.holding;
-    slot->holder.live = holder->live;
-    TEXT_COPY(slot->holder.site, holder->site);
-    update_reachable(steering, slot);
-    if (rangeset_equal(&holding->ranges, &holder->holding.ranges) &&
-        rangeset_equal(&holding->damaged, &holder->holding.damaged))
-        return false;
-    holding_clear(holding);
-    rangeset_add_all(&holding->ranges, &holder->holding.ranges);
-    rangeset_add_all(&holding->damaged, &holder->holding.damaged);
-    AUTO_RANGESET offer = holding_offer(holding);
-    scheduler_set_offer(steering->scheduler, (uint32_t)(slot - steering->slots.items), &offer);
-    return true;
-}
-
-static void add_slot(struct steering *steering, const struct holder *holder)
-{
-    const struct steering_terms *terms = &steering->terms;
-    const struct endpoint *server = &holder->endpoint;
-    if (!terms->background)
-        crowd_enter(terms->crowd, server);
-    ARRAY_PUSH(steering->slots, (struct slot){{*server}, fleet_take(terms->fleet, server)});
-    uint32_t slot = scheduler_add_server(steering->scheduler);
-    scheduler_set_forecast(steering->scheduler, slot,
-                           forecasts_get(terms->forecasts, terms->site, server->name));
-    update_slot(steering, &steering->slots.items[slot], holder);
-}
-
-static struct holder *choose_reserve(const struct steering *steering)
-{
-    if (steering->reserves.count == 0)
-        return NULL;
-    AUTO_RANGESET uncovered = {0};
-    const struct crowd *crowd = steering->terms.crowd;
-    double least_rate = crowd_least_rate(crowd, &steering->reserves);
-    size_t serving_count = find_uncovered(steering, least_rate, &uncovered);
-    return crowd_choose(crowd, &steering->reserves, serving_count, &uncovered);
-}
-
-/* Returns whether any got a slot. */
-static bool call_up_reserves(struct steering *steering)
-{
-    struct holder_list *reserves = &steering->reserves;
-    size_t count = reserves->count;
-    for (struct holder *chosen; (chosen = choose_reserve(steering));) {
-        add_slot(steering, chosen);
-        holding_clear(&chosen->holding);
-        *chosen = reserves->items[--reserves->count];
-    }
-    return reserves->count < count;
-}
-
-/* Other strategies are there to be compared, so they always get every server. */
-static void take_new_holder(struct steering *steering, const struct holder *holder)
-{
-    const struct steering_terms *terms = &steering->terms;
-    if (terms->background || !terms->strategy->avoids_crowds ||
-        !crowd_is_thick(terms->crowd, &holder->endpoint)) {
-        add_slot(steering, holder);
-        return;
-    }
-    struct holder reserve = *holder;
-    reserve.holding = (struct holding){rangeset_slice(&holder->holding.ranges, RANGE_ALL),
-                                       rangeset_slice(&holder->holding.damaged, RANGE_ALL)};
-    ARRAY_PUSH(steering->reserves, reserve);
-}
-
-/* A server that moves to another address is a new holder, and the old one holds nothing. */
 bool steering_set_holders(struct steering *steering, const struct holder_list *holders)
 {
-    size_t known_count = steering->slots.count;
-    AUTO_FREE bool *listed = NEW_ARRAY(bool, known_count + 1);
-    bool changed = false;
-    holder_list_clear(&steering->reserves);
-    ARRAY_EACH(holder, *holders) {
-        size_t at = 0;
-        while (at < known_count &&
-               !endpoint_equal(&steering->slots.items[at].holder.endpoint, &holder->endpoint))
-            at++;
-        if (at == known_count)
-            take_new_holder(steering, holder);
-        else
-            changed |= update_slot(steering, &steering->slots.items[at], holder);
-        listed[at] = true;
-    }
-    for (size_t i = 0; i < known_count; i++) {
-        if (!listed[i])
-            changed |= update_slot(steering, &steering->slots.items[i], &(struct holder){0});
-    }
-    call_up_reserves(steering);
+    bool changed = lineup_set_holders(steering->lineup, holders);
     decide(steering);
-    return changed || steering->slots.count > known_count;
+    return changed;
 }
 
 void steering_describe(const struct steering *steering, Sheaf__Plan *plan, struct arena *arena)
 {
-    plan->may_widen |= steering->reserves.count > 0;
-    MESSAGE_RESERVE(arena, plan, holders, steering->slots.count);
-    ARRAY_EACH(slot, steering->slots)
-        MESSAGE_ADD(plan, holders, holder_to_wire(arena, &slot->holder));
-    MESSAGE_RESERVE(arena, plan, reserves, steering->reserves.count);
-    ARRAY_EACH(holder, steering->reserves)
-        MESSAGE_ADD(plan, reserves, holder_to_wire(arena, holder));
+    lineup_describe(steering->lineup, plan, arena);
+}
+
+bool steering_falls_short(const struct steering *steering)
+{
+    return lineup_falls_short(steering->lineup);
 }
 
 const struct board *steering_board(const struct steering *steering)
@@ -348,14 +177,14 @@ const struct board *steering_board(const struct steering *steering)
 
 const struct holder *steering_holder(const struct steering *steering, uint32_t slot)
 {
-    return &steering->slots.items[slot].holder;
+    return &lineup_slot(steering->lineup, slot)->holder;
 }
 
 void steering_contact_changed(struct steering *steering, const struct contact *contact)
 {
-    ARRAY_EACH(slot, steering->slots) {
-        if (slot->contact == contact) {
-            update_reachable(steering, slot);
+    for (uint32_t i = 0; i < lineup_count(steering->lineup); i++) {
+        if (lineup_slot(steering->lineup, i)->contact == contact) {
+            lineup_update_reachable(steering->lineup, i);
             decide(steering);
             note_setback(steering);
             return;
@@ -376,10 +205,12 @@ bool steering_want(struct steering *steering, const Sheaf__Want *want, struct er
             return false;
         scheduler_want(steering->scheduler, piece);
     }
-    steering->started = want->last;
-    decide(steering);
-    if (want->last)
+    if (want->last) {
+        steering->started = true;
+        lineup_note_wanted(steering->lineup);
+        decide(steering);
         note_setback(steering);
+    }
     return true;
 }
 
@@ -400,10 +231,10 @@ static bool take_event(struct steering *steering, const Sheaf__Event *event, uin
                        struct error *error)
 {
     struct range range = RANGE(event->begin, event->end);
-    if (event->slot >= steering->slots.count || range.end > steering->terms.record->bytes ||
-        range_size(range) > BLOCK_SIZE_MOST)
+    if (event->slot >= lineup_count(steering->lineup) ||
+        range.end > steering->terms.record->bytes || range_size(range) > BLOCK_SIZE_MOST)
         return FAIL(error, STATUS_OTHER, "malformed Report: no such server or range");
-    struct slot *slot = &steering->slots.items[event->slot];
+    struct slot *slot = lineup_slot(steering->lineup, event->slot);
     switch (event->kind) {
     case SHEAF__EVENT__KIND__ARRIVED:
         slot->client_round_trip_us = event->round_trip_us;
@@ -422,7 +253,7 @@ static bool take_event(struct steering *steering, const Sheaf__Event *event, uin
     case SHEAF__EVENT__KIND__LOST:
     case SHEAF__EVENT__KIND__JOINED:
         slot->lost_by_client = event->kind == SHEAF__EVENT__KIND__LOST;
-        update_reachable(steering, slot);
+        lineup_update_reachable(steering->lineup, event->slot);
         break;
     default: /* from a newer client */
         break;

@@ -1,5 +1,6 @@
 /*
- * Connects one transfer's scheduler with the world: holders and reports in, orders to servers out.
+ * Connects one transfer's scheduler with the world: wants and reports in, orders to servers out.
+ * Its lineup decides which servers those are.
  */
 #pragma once
 
@@ -46,7 +47,7 @@ void steering_describe(const struct steering *steering, Sheaf__Plan *plan, struc
 const struct board *steering_board(const struct steering *steering);
 const struct holder *steering_holder(const struct steering *steering, uint32_t slot);
 
-/* Whether some of what is wanted has no server that can send it. */
+/* Whether no server is up, or some of what is wanted has none that can send it. */
 bool steering_falls_short(const struct steering *steering);
 
 bool steering_want(struct steering *steering, const Sheaf__Want *want, struct error *error);
