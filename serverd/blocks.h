@@ -40,7 +40,7 @@ bool block_reader_read(struct block_reader *reader, const struct manifest *manif
 bool block_reader_read_extent(struct block_reader *reader, const struct extent *extent,
                               uint8_t *buffer, struct error *error);
 
-/* Which of those two a failure to read, with this errno, is. */
+/* For a read that failed with this errno: STATUS_CORRUPT, or STATUS_UNAVAILABLE if it may pass. */
 enum status blocks_read_status(int cause);
 
 struct stored_block {

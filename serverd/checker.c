@@ -141,18 +141,23 @@ void checker_conclude(struct inspection *inspection)
         inspection->server->survey_wanted = true;
 }
 
+void checker_check_suspect(struct server *server, const struct digest *key, struct range range)
+{
+    struct inspection inspection = {server, &server->halt};
+    struct error error;
+    if (!checker_check_range(&inspection, key, range, &error))
+        log_warning("cannot check suspect blocks: %s", error.text);
+    checker_conclude(&inspection);
+}
+
 bool checker_on_suspect(struct request *request, struct error *error)
 {
-    struct server *server = request->context;
     const Sheaf__Suspect *suspect = request->message;
     struct range range = range_head(RANGE(suspect->begin, suspect->end), BLOCK_SIZE_MOST);
-    struct inspection inspection = {server, &server->halt};
     struct digest key;
     if (!digest_from_wire(suspect->version, &key, error))
         return false;
     /* Our trouble with one version is no reason to hang up on a co-allocator. */
-    if (!checker_check_range(&inspection, &key, range, error))
-        log_warning("cannot check suspect blocks: %s", error->text);
-    checker_conclude(&inspection);
+    checker_check_suspect(request->context, &key, range);
     return true;
 }

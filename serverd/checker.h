@@ -30,5 +30,8 @@ bool checker_check_all(struct inspection *inspection, struct error *error);
 /* Ends the spell, and has any damage dealt with. */
 void checker_conclude(struct inspection *inspection);
 
+/* A whole spell, for blocks that a reader found bad. A failure to check them is only logged. */
+void checker_check_suspect(struct server *server, const struct digest *key, struct range range);
+
 /* Handles Suspect. It blocks. */
 bool checker_on_suspect(struct request *request, struct error *error);

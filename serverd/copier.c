@@ -74,9 +74,7 @@ static bool on_write(void *context, struct block block, const uint8_t *data, str
 static bool find_coallocators(struct server *server, struct endpoint_list *list,
                               struct arena *arena, struct error *error)
 {
-    struct caller *index = registrar_new_caller(server->registrar);
-    const Sheaf__Servers *known = inquiry_servers(index, arena, error);
-    caller_free(index);
+    const Sheaf__Servers *known = inquiry_servers(server, arena, error);
     if (!known)
         return false;
     list->items = ARENA_NEW(arena, struct endpoint, known->n_coallocators);

@@ -109,16 +109,16 @@ bool dispatch_on_orders(struct request *request, struct error *error)
         return false;
     LOCK_SCOPE(&dispatch->mutex);
     struct queue *queue = find_or_add(dispatch, &key);
-    if (!orders->last && !check_room(dispatch, queue, orders->n_orders, error)) {
-        drop_if_unused(dispatch, queue);
-        return false;
-    }
     if (orders->last) {
         /* The client may have moved to another co-allocator, whose orders stand. */
         if (queue->steering == request->link)
             steer(queue, NULL);
         drop_if_unused(dispatch, queue);
         return true;
+    }
+    if (!check_room(dispatch, queue, orders->n_orders, error)) {
+        drop_if_unused(dispatch, queue);
+        return false;
     }
 
     steer(queue, request->link);

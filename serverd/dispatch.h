@@ -21,7 +21,7 @@ bool dispatch_on_orders(struct request *request, struct error *error);
 /* Handles Pull, by which a client that has no co-allocator fills its own queue. */
 bool dispatch_on_pull(struct request *request, struct error *error);
 
-/* A co-allocator has gone: its orders are void. */
+/* A link has closed, so the orders or pulls that came over it are void. */
 void dispatch_forget(struct dispatch *dispatch, const struct link *link);
 
 /* A stream's place at a queue. It is told of new work through `bell_fd`, an eventfd. */
@@ -37,9 +37,7 @@ struct turn {
     uint64_t left_bytes; /* in the queue, after `range` */
 };
 
-/*
- * Ends the last turn, and takes up to `most_bytes` from the front, up to a block's end if it can.
- */
+/* Ends the last turn, and takes up to `most_bytes` from the front, to a block's end if it can. */
 void dispatch_take(struct dispatch *dispatch, struct queue *queue, const struct manifest *manifest,
                    uint64_t most_bytes, struct turn *turn);
 void dispatch_end_turn(struct dispatch *dispatch, struct turn *turn);

@@ -17,9 +17,7 @@ void file_reader_close(struct file_reader *reader)
     file_close(&reader->fd);
 }
 
-/*
- * The path had no link in it when it was added, so one that has appeared since may lead anywhere.
- */
+/* The path had no link in it when it was added, and one that has come since may lead anywhere. */
 static int open_through_no_link(const char *path)
 {
     AUTO_FREE char *copy = text_new("%s", path);

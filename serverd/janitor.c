@@ -22,7 +22,7 @@ static bool each_pending(struct server *server, uint64_t before_us,
     return ok;
 }
 
-/* This is how we learn that another server has committed the version. */
+/* The index's answer is how we learn that another server has committed the version. */
 static void announce(struct server *server, const struct digest *key)
 {
     registrar_notify(server->registrar, key);

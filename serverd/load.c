@@ -58,9 +58,7 @@ static void take_sample(void *context)
     if (ticks <= 0)
         return;
     double io_wait = (now.cpu_io_wait - last->cpu_io_wait) / ticks;
-    /*
-     * A file system with no block device, such as NFS or ZFS, shows only in the time waited for it.
-     */
+    /* A file system with no block device, such as NFS or ZFS, shows only as time spent waiting. */
     double disk_busy =
         has_disk ? (now.disk_busy_us - last->disk_busy_us) / (double)(now.at_us - last->at_us)
                  : io_wait;

@@ -177,12 +177,16 @@ static bool announce_tombstones(struct registrar *registrar, struct stream *stre
 {
     for (;;) {
         AUTO_ARENA arena = {0};
-        Sheaf__Announce announce = SHEAF__ANNOUNCE__INIT;
-        if (!tombstones_announce(registrar->store, &registrar->last_tombstone, BATCH_LIMIT,
-                                 &announce, &arena, error))
+        const Sheaf__Tombstones *page = tombstones_list(registrar->store, registrar->last_tombstone,
+                                                        BATCH_LIMIT, &arena, error);
+        if (!page)
             return false;
-        if (announce.n_tombstones == 0)
+        if (page->n_tombstones == 0)
             return true;
+        registrar->last_tombstone = page->last;
+        Sheaf__Announce announce = SHEAF__ANNOUNCE__INIT;
+        announce.tombstones = page->tombstones;
+        announce.n_tombstones = page->n_tombstones;
         if (!beat_if_due(registrar, stream, error) ||
             !stream_call(stream, &announce.base, &sheaf__announced__descriptor, &arena, error))
             return false;

@@ -12,7 +12,7 @@ struct server {
     char name[LABEL_SIZE];
     char site[LABEL_SIZE];
     struct halt halt;  /* raised when the daemon stops */
-    struct crew *crew; /* a thread for each stream, and for each kind of upkeep */
+    struct crew *crew; /* a thread for each stream, task and kind of upkeep */
     struct store *store;
     struct registrar *registrar;
     struct dispatch *dispatch;
@@ -22,10 +22,10 @@ struct server {
     struct cache *cache;
     struct gateway *gateway; /* NULL unless it serves HTTPS */
     struct absences *absences;
-    struct worklist *ailing; /* versions to mend or repair */
-    struct worklist *spare;  /* versions to let go of, wholly or in part */
-    atomic_bool survey_wanted;
-    pthread_mutex_t assessing;
+    struct worklist *ailing;   /* versions to mend or repair */
+    struct worklist *spare;    /* versions to let go of, wholly or in part */
+    atomic_bool survey_wanted; /* the keeper is to review every version now */
+    pthread_mutex_t assessing; /* so that an older view of the damage never replaces a newer */
     struct tallies tallies;
     struct throttle throttle;
     struct throttle scrub_throttle;

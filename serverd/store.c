@@ -20,10 +20,9 @@ static const char *const migrations[] = {
     "  size INTEGER NOT NULL, uses INTEGER NOT NULL, damaged INTEGER NOT NULL) WITHOUT ROWID;"
     "CREATE INDEX blocks_by_place ON blocks (pack, offset);"
     "CREATE INDEX blocks_damaged ON blocks (hash) WHERE damaged;"
-    /* Packs that are being written, or may have unused blocks. Times are microseconds since 1970.
-     */
-    "CREATE TABLE sweeps (pack INTEGER PRIMARY KEY, due INTEGER NOT NULL, touched INTEGER NOT "
-    "NULL);"
+    /* Packs that are being written, or may have unused blocks. Times are on clock_wall_us(). */
+    "CREATE TABLE sweeps (pack INTEGER PRIMARY KEY, due INTEGER NOT NULL,"
+    " touched INTEGER NOT NULL);"
     /* The columns after `holding` are there to be searched. `root` is for data in place. */
     "CREATE TABLE versions (key BLOB PRIMARY KEY, record BLOB NOT NULL, holding BLOB NOT NULL,"
     "  name TEXT NOT NULL, owner TEXT NOT NULL, id BLOB NOT NULL, stamp INTEGER NOT NULL,"

@@ -32,16 +32,18 @@ bool tombstones_add(struct store *store, const Sheaf__Tombstone *tombstone, stru
     return database_end(store->writer, error);
 }
 
-bool tombstones_announce(struct store *store, uint64_t *number, size_t limit,
-                         Sheaf__Announce *announce, struct arena *arena, struct error *error)
+Sheaf__Tombstones *tombstones_list(struct store *store, uint64_t after, size_t limit,
+                                   struct arena *arena, struct error *error)
 {
     struct database *database = store->reader;
-    MESSAGE_RESERVE(arena, announce, tombstones, limit);
+    Sheaf__Tombstones *page = MESSAGE_NEW(arena, sheaf__tombstones);
+    page->last = after;
+    MESSAGE_RESERVE(arena, page, tombstones, limit);
     database_begin(database);
     database_rows rows = DATABASE_QUERY(database,
                                         "SELECT number, name, id, stamp, owner FROM tombstones"
                                         " WHERE number > ? ORDER BY number LIMIT ?",
-                                        SQL_NUMBER(*number), SQL_NUMBER(limit));
+                                        SQL_NUMBER(after), SQL_NUMBER(limit));
     while (database_next(database, rows)) {
         size_t size;
         const uint8_t *id = database_blob(rows, 2, &size);
@@ -51,8 +53,8 @@ bool tombstones_announce(struct store *store, uint64_t *number, size_t limit,
             tombstone->id = message_bytes(arena, id, size);
         tombstone->stamp = database_number(rows, 3);
         tombstone->owner = arena_text(arena, database_text(rows, 4));
-        MESSAGE_ADD(announce, tombstones, tombstone);
-        *number = database_number(rows, 0);
+        MESSAGE_ADD(page, tombstones, tombstone);
+        page->last = database_number(rows, 0);
     }
-    return database_end(database, error);
+    return database_end(database, error) ? page : NULL;
 }

@@ -1,7 +1,6 @@
 #include "serverd/https/shared_file.h"
 
 #include "common/base/clock.h"
-#include "common/base/log.h"
 #include "common/dataset/share.h"
 #include "serverd/checker.h"
 #include "serverd/exports.h"
@@ -100,16 +99,6 @@ static bool read_verified(struct shared_file *file, struct range range, uint8_t 
     return true;
 }
 
-static void report_damage(const struct shared_file *file, struct range range)
-{
-    struct inspection inspection = {file->server, &file->server->halt};
-    struct error error;
-    file->server->tallies.unreadable_blocks++;
-    if (!checker_check_range(&inspection, &file->version->key, range, &error))
-        log_warning("cannot check suspect blocks: %s", error.text);
-    checker_conclude(&inspection);
-}
-
 bool shared_file_read(struct shared_file *file, struct range wanted, uint8_t *buffer,
                       struct range *filled, struct error *error)
 {
@@ -123,7 +112,9 @@ bool shared_file_read(struct shared_file *file, struct range wanted, uint8_t *bu
     *filled = RANGE(blocks.begin - offset, blocks.end - offset);
     if (read_verified(file, blocks, buffer, error))
         return true;
-    if (error->status == STATUS_CORRUPT)
-        report_damage(file, blocks);
+    if (error->status == STATUS_CORRUPT) {
+        file->server->tallies.unreadable_blocks++;
+        checker_check_suspect(file->server, &file->version->key, blocks);
+    }
     return false;
 }

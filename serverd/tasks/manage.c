@@ -68,9 +68,7 @@ static bool remove_versions(struct task *task, struct error *error)
         return FAIL(error, STATUS_OTHER, "malformed Remove: it has no tombstone");
     if (!name_check_right(tombstone->name, tombstone->owner, &task->caller, error))
         return false;
-    struct caller *index = registrar_new_caller(server->registrar);
-    const Sheaf__NameState *state = inquiry_name(index, tombstone->name, &task->arena, error);
-    caller_free(index);
+    const Sheaf__NameState *state = inquiry_name(server, tombstone->name, &task->arena, error);
     if (!state)
         return false;
     /* A later stamp would end versions that nobody has published yet. */
@@ -161,14 +159,10 @@ bool manage_on_list_holdings(struct request *request, struct error *error)
 bool manage_on_list_tombstones(struct request *request, struct error *error)
 {
     struct store *store = ((struct server *)request->context)->store;
-    Sheaf__Tombstones *page = REQUEST_REPLY(request, sheaf__tombstones);
-    Sheaf__Announce batch = SHEAF__ANNOUNCE__INIT;
-    page->last = ((const Sheaf__ListTombstones *)request->message)->after;
-    if (!tombstones_announce(store, &page->last, PAGE_LIMIT, &batch, &request->arena, error))
-        return false;
-    page->tombstones = batch.tombstones;
-    page->n_tombstones = batch.n_tombstones;
-    return true;
+    const Sheaf__ListTombstones *list = request->message;
+    request->reply = (const ProtobufCMessage *)tombstones_list(store, list->after, PAGE_LIMIT,
+                                                               &request->arena, error);
+    return request->reply != NULL;
 }
 
 bool manage_on_copy(struct request *request, struct error *error)

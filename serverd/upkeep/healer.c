@@ -100,7 +100,7 @@ static bool heal(struct server *server, const struct chore *chore, struct error 
     AUTO_ARENA arena = {0};
     AUTO_SIGHTING sighting = {0};
     struct caller *index = registrar_new_caller(server->registrar);
-    const Sheaf__Servers *servers = inquiry_servers(index, &arena, error);
+    const Sheaf__Servers *servers = inquiry_servers_via(index, &arena, error);
     bool found = servers && sighting_find(&sighting, index, chore_selector(&arena, chore), error);
     caller_free(index);
     if (!found)

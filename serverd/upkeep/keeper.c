@@ -33,7 +33,7 @@ struct keeper {
 static bool learn_removals(struct keeper *keeper, const char *name, struct error *error)
 {
     AUTO_ARENA arena = {0};
-    const Sheaf__NameState *state = inquiry_name(keeper->index, name, &arena, error);
+    const Sheaf__NameState *state = inquiry_name_via(keeper->index, name, &arena, error);
     for (size_t i = 0; state && i < state->n_tombstones; i++) {
         if (!tombstones_add(keeper->server->store, state->tombstones[i], error))
             return false;
@@ -96,7 +96,7 @@ static void watch(struct keeper *keeper)
     struct server *server = keeper->server;
     AUTO_ARENA arena = {0};
     struct error error;
-    const Sheaf__Servers *servers = inquiry_servers(keeper->index, &arena, &error);
+    const Sheaf__Servers *servers = inquiry_servers_via(keeper->index, &arena, &error);
     uint64_t now_us = clock_now_us();
     keeper->watch_due_us = now_us + MIN(server->repair_after_us / 8, LONGEST_WATCH_GAP_US);
     if (!servers) {

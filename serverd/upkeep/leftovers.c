@@ -69,9 +69,7 @@ static enum word ask_everyone(struct server *server, const struct record *record
         return WORD_COMMITTED;
     if (error.status != STATUS_NOT_FOUND)
         return WORD_NONE;
-    struct caller *index = registrar_new_caller(server->registrar);
-    const Sheaf__Servers *servers = inquiry_servers(index, &arena, &error);
-    caller_free(index);
+    const Sheaf__Servers *servers = inquiry_servers(server, &arena, &error);
     if (!servers)
         return WORD_NONE;
     enum word word = WORD_UNCOMMITTED;
