@@ -35,8 +35,10 @@ static bool drop_removed(struct server *server, struct error *error)
     ARRAY_EACH(key, keys) {
         if (shelf_is_being_read(server->store->shelf, key))
             continue;
-        ok &= custody_drop_removed(server->store, key, error);
-        registrar_notify(server->registrar, key);
+        if (custody_drop_removed(server->store, key, error))
+            registrar_notify(server->registrar, key);
+        else
+            ok = false;
     }
     return ok;
 }
