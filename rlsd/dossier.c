@@ -16,8 +16,7 @@ static int newest_first(const void *left, const void *right)
 
 static void file_entry(struct dossier *dossier, const struct ring_entry *entry, struct arena *arena)
 {
-    const Sheaf__Listing *listing = message_decode(arena, &sheaf__listing__descriptor,
-                                                   listing_bytes(entry), &(struct error){0});
+    const Sheaf__Listing *listing = listing_of(entry, arena);
     if (listing && listing->record && listing->record->id.len == DIGEST_SIZE)
         dossier->versions.items[dossier->versions.count++] =
             (struct dossier_version){entry->item, listing->record};

@@ -17,7 +17,7 @@ struct errand {
 
 typedef bool errand_fn(struct errand *errand, struct error *error);
 
-/* Defers the request, and has a worker run it until it ends in other than STATUS_UNAVAILABLE. */
+/* Defers the request to a worker, which tries again after STATUS_UNAVAILABLE until time is up. */
 bool errand_start(struct request *request, struct workers *workers, uint64_t patience_us,
                   errand_fn *attempt);
 

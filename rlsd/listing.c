@@ -3,7 +3,7 @@
 #include "common/dataset/name.h"
 #include "common/dataset/record.h"
 
-bool tombstone_check(const Sheaf__Tombstone *tombstone, struct error *error)
+static bool check_tombstone(const Sheaf__Tombstone *tombstone, struct error *error)
 {
     if (!text_is_label(tombstone->owner) || tombstone->stamp >= INT64_MAX ||
         (tombstone->id.len && tombstone->id.len != DIGEST_SIZE))
@@ -41,7 +41,7 @@ static bool place_tombstone(const Sheaf__Tombstone *tombstone, struct ring_entry
 {
     *entry = (struct ring_entry){tombstone->name, tombstone_item(tombstone->owner, tombstone->id),
                                  tombstone->stamp};
-    return tombstone_check(tombstone, error);
+    return check_tombstone(tombstone, error);
 }
 
 static bool place_whereabouts(const Sheaf__Whereabouts *place, struct ring_entry *entry,
@@ -103,7 +103,7 @@ ProtobufCBinaryData listing_bytes(const struct ring_entry *entry)
     return (ProtobufCBinaryData){entry->body_size, (uint8_t *)entry->body};
 }
 
-static const Sheaf__Listing *decode(const struct ring_entry *entry, struct arena *arena)
+const Sheaf__Listing *listing_of(const struct ring_entry *entry, struct arena *arena)
 {
     return message_decode(arena, &sheaf__listing__descriptor, listing_bytes(entry),
                           &(struct error){0});
@@ -112,7 +112,7 @@ static const Sheaf__Listing *decode(const struct ring_entry *entry, struct arena
 static bool is_tombstone(const struct ring_entry *entry)
 {
     AUTO_ARENA arena = {0};
-    const Sheaf__Listing *listing = decode(entry, &arena);
+    const Sheaf__Listing *listing = listing_of(entry, &arena);
     return listing && listing->tombstone;
 }
 
@@ -143,7 +143,7 @@ bool listing_is_removed(const struct ring_store *store, const Sheaf__Listing *li
 static bool is_ended(const struct ring_store *store, const struct ring_entry *entry)
 {
     AUTO_ARENA arena = {0};
-    const Sheaf__Listing *listing = decode(entry, &arena);
+    const Sheaf__Listing *listing = listing_of(entry, &arena);
     return listing && listing_is_removed(store, listing);
 }
 

@@ -28,7 +28,8 @@ const Sheaf__Listing *listing_read(ProtobufCBinaryData bytes, struct ring_entry 
 /* Lent, not copied. */
 ProtobufCBinaryData listing_bytes(const struct ring_entry *entry);
 
-bool tombstone_check(const Sheaf__Tombstone *tombstone, struct error *error);
+/* The listing in an entry that was checked when it came; NULL if its body does not decode. */
+const Sheaf__Listing *listing_of(const struct ring_entry *entry, struct arena *arena);
 
 /* Whether it is about a version that one of the store's tombstones ends. */
 bool listing_is_removed(const struct ring_store *store, const Sheaf__Listing *listing);

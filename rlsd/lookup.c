@@ -58,7 +58,8 @@ static bool locate(struct errand *errand, struct error *error)
     located->n_versions = resolved->n_versions;
     const char *silent;
     search_holders(errand, message, resolved, located, &silent);
-    if (silent && clock_now_us() + LOOKUP_PATIENCE_US < errand->deadline_us + MOVE_PATIENCE_US)
+    uint64_t asked_us = errand->deadline_us - LOOKUP_PATIENCE_US;
+    if (silent && clock_now_us() < asked_us + MOVE_PATIENCE_US)
         return FAIL(error, STATUS_UNAVAILABLE, "the index on %s does not answer", silent);
     if (errand->standing.doubt)
         located->warning = arena_format(errand->arena, "%s, so there may be a newer version of %s",

@@ -10,10 +10,10 @@ struct committed_keys {
 };
 
 /*
- * Returns once each entry is on its owner and the owner's keepers, or at the first that is not.
- * Takes those that are off the list, so that another call can go on. Adds to `committed`, which may
- * be NULL, the versions among them that are committed anywhere. Those that turn out to be removed
- * leave the catalog, if no server here still holds them.
+ * Puts each entry on its owner and the owner's keepers, and then takes it off the list, so that
+ * after a failure another call can go on. Adds to `committed`, which may be NULL, the versions
+ * among them that are committed anywhere. Those that turn out to be removed leave the catalog, if
+ * no server here still holds them.
  */
 bool publish_entries(struct index *index, struct entry_list *entries,
                      struct committed_keys *committed, struct error *error);

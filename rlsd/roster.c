@@ -6,6 +6,7 @@
 
 #define LIVENESS_US (5 * SECOND_US)
 
+/* A host's server, its co-allocator, or both. */
 struct presence {
     char name[LABEL_SIZE];
     const void *connection;
@@ -19,7 +20,7 @@ struct presence {
 
 struct roster {
     pthread_mutex_t mutex;
-    ARRAY(struct presence) servers;
+    ARRAY(struct presence) hosts;
 };
 
 struct roster *roster_new(void)
@@ -31,20 +32,20 @@ struct roster *roster_new(void)
 
 void roster_free(struct roster *roster)
 {
-    ARRAY_EACH(presence, roster->servers)
+    ARRAY_EACH(presence, roster->hosts)
         free(presence->coallocator.data);
-    free(roster->servers.items);
+    free(roster->hosts.items);
     free(roster);
 }
 
-static struct presence *find(struct roster *roster, const char *name)
+static struct presence *find_or_add(struct roster *roster, const char *name)
 {
-    ARRAY_EACH(presence, roster->servers) {
+    ARRAY_EACH(presence, roster->hosts) {
         if (text_equal(presence->name, name))
             return presence;
     }
-    ARRAY_PUSH(roster->servers, (struct presence){0});
-    struct presence *added = &roster->servers.items[roster->servers.count - 1];
+    ARRAY_PUSH(roster->hosts, (struct presence){0});
+    struct presence *added = &roster->hosts.items[roster->hosts.count - 1];
     TEXT_COPY(added->name, name);
     return added;
 }
@@ -58,7 +59,7 @@ bool roster_heartbeat(struct roster *roster, const char *name, const void *conne
                       uint64_t free_bytes)
 {
     LOCK_SCOPE(&roster->mutex);
-    struct presence *presence = find(roster, name);
+    struct presence *presence = find_or_add(roster, name);
     if (presence->forgotten && presence->connection == connection)
         return false;
     presence->forgotten = false;
@@ -71,13 +72,13 @@ bool roster_heartbeat(struct roster *roster, const char *name, const void *conne
 void roster_forget(struct roster *roster, const char *name)
 {
     LOCK_SCOPE(&roster->mutex);
-    find(roster, name)->forgotten = true;
+    find_or_add(roster, name)->forgotten = true;
 }
 
 void roster_disconnect(struct roster *roster, const void *connection)
 {
     LOCK_SCOPE(&roster->mutex);
-    ARRAY_EACH(presence, roster->servers) {
+    ARRAY_EACH(presence, roster->hosts) {
         if (presence->connection == connection)
             presence->connection = NULL;
         if (presence->coallocator_connection == connection)
@@ -91,7 +92,7 @@ void roster_add_coallocator(struct roster *roster, const Sheaf__Server *coalloca
     AUTO_ARENA arena = {0};
     ProtobufCBinaryData bytes = message_encode(&arena, &coallocator->base);
     LOCK_SCOPE(&roster->mutex);
-    struct presence *presence = find(roster, coallocator->name);
+    struct presence *presence = find_or_add(roster, coallocator->name);
     free(presence->coallocator.data);
     presence->coallocator = (ProtobufCBinaryData){bytes.len, memory_copy(bytes.data, bytes.len)};
     presence->coallocator_connection = connection;
@@ -100,8 +101,8 @@ void roster_add_coallocator(struct roster *roster, const Sheaf__Server *coalloca
 void roster_list_coallocators(struct roster *roster, Sheaf__Servers *answer, struct arena *arena)
 {
     LOCK_SCOPE(&roster->mutex);
-    MESSAGE_RESERVE(arena, answer, coallocators, roster->servers.count);
-    ARRAY_EACH(presence, roster->servers) {
+    MESSAGE_RESERVE(arena, answer, coallocators, roster->hosts.count);
+    ARRAY_EACH(presence, roster->hosts) {
         if (!presence->coallocator_connection)
             continue;
         Sheaf__Server *coallocator = message_decode(arena, &sheaf__server__descriptor,
@@ -114,13 +115,13 @@ void roster_list_coallocators(struct roster *roster, Sheaf__Servers *answer, str
 void roster_set_registering(struct roster *roster, const char *name, bool registering)
 {
     LOCK_SCOPE(&roster->mutex);
-    find(roster, name)->registering = registering;
+    find_or_add(roster, name)->registering = registering;
 }
 
 bool roster_any_registering(struct roster *roster)
 {
     LOCK_SCOPE(&roster->mutex);
-    ARRAY_EACH(presence, roster->servers) {
+    ARRAY_EACH(presence, roster->hosts) {
         if (presence->registering && is_live(presence))
             return true;
     }
@@ -131,7 +132,7 @@ size_t roster_live_count(struct roster *roster)
 {
     LOCK_SCOPE(&roster->mutex);
     size_t count = 0;
-    ARRAY_EACH(presence, roster->servers)
+    ARRAY_EACH(presence, roster->hosts)
         count += is_live(presence);
     return count;
 }
@@ -139,7 +140,7 @@ size_t roster_live_count(struct roster *roster)
 void roster_describe(struct roster *roster, Sheaf__Server *server)
 {
     LOCK_SCOPE(&roster->mutex);
-    const struct presence *presence = find(roster, server->name);
+    const struct presence *presence = find_or_add(roster, server->name);
     server->live = is_live(presence);
     server->free_bytes = presence->free_bytes;
 }
