@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 from tests.soak.calm import Calm
@@ -120,7 +121,8 @@ def main() -> int:
     journal = Journal(options.folder / "journal.txt")
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda *_: journal.fail("interrupted"))
-    with Cluster(options.folder) as cluster:
+    with ExitStack() as cleanup:
+        cluster = Cluster(options.folder, cleanup)
         soak = Soak(cluster, journal, options)
         soak.run()
         cluster.keep_disks = journal.failure is not None

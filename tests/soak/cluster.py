@@ -46,25 +46,13 @@ class Health:
 
 
 class Cluster:
-    """Entering it moves this process, for good, to a machine of its own that is never cut off."""
+    """Making one moves this process, for good, to a machine of its own that is never cut off."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, cleanup: ExitStack) -> None:
+        """Closing `cleanup` takes it down again, even if it was only partly built."""
         self.grid = Grid(folder)
         self.keep_disks = False
-        self._cleanup = ExitStack()
-
-    def __enter__(self) -> "Cluster":
-        try:
-            self._build()
-        except BaseException:
-            self._cleanup.close()
-            raise
-        return self
-
-    def __exit__(self, *details: object) -> None:
-        self._cleanup.close()
-
-    def _build(self) -> None:
+        self._cleanup = cleanup
         self.network = self._cleanup.enter_context(Network())
         self.grid.keys["repair-after"] = REPAIR_AFTER
         for machine, (site, daemons) in MACHINES.items():
