@@ -21,18 +21,11 @@ struct contact {
     struct contact *prev, *next;
 };
 
-/* It outlasts the server's contact. */
-struct reputation {
-    char server[LABEL_SIZE];
-    struct complaints complaints;
-};
-
 struct fleet {
     const struct network *network;
     fleet_change_fn *on_change;
     void *context;
     struct contact *contacts;
-    ARRAY(struct reputation) reputations;
 };
 
 struct fleet *fleet_new(const struct network *network, fleet_change_fn *on_change, void *context)
@@ -56,7 +49,6 @@ void fleet_free(struct fleet *fleet)
     struct contact *contact, *next;
     DL_FOREACH_SAFE(fleet->contacts, contact, next)
         drop_contact(contact);
-    free(fleet->reputations.items);
     free(fleet);
 }
 
@@ -132,32 +124,4 @@ struct link *contact_link(const struct contact *contact, bool hopeful)
 struct contact_load contact_load(const struct contact *contact)
 {
     return contact->load;
-}
-
-static struct complaints *find_complaints(const struct fleet *fleet, const char *server)
-{
-    ARRAY_EACH(reputation, fleet->reputations) {
-        if (text_equal(reputation->server, server))
-            return &reputation->complaints;
-    }
-    return NULL;
-}
-
-void fleet_complain(struct fleet *fleet, const char *server, struct complaints more)
-{
-    struct complaints *complaints = find_complaints(fleet, server);
-    if (complaints) {
-        complaints->bad_blocks += more.bad_blocks;
-        complaints->lost_connections += more.lost_connections;
-        return;
-    }
-    struct reputation first = {.complaints = more};
-    TEXT_COPY(first.server, server);
-    ARRAY_PUSH(fleet->reputations, first);
-}
-
-struct complaints fleet_complaints(const struct fleet *fleet, const char *server)
-{
-    const struct complaints *complaints = find_complaints(fleet, server);
-    return complaints ? *complaints : (struct complaints){0};
 }

@@ -31,12 +31,3 @@ struct contact_load {
 };
 
 struct contact_load contact_load(const struct contact *contact);
-
-/* What clients have reported of a server since the co-allocator started. */
-struct complaints {
-    uint64_t bad_blocks;
-    uint64_t lost_connections;
-};
-
-void fleet_complain(struct fleet *fleet, const char *server, struct complaints more);
-struct complaints fleet_complaints(const struct fleet *fleet, const char *server);

@@ -60,6 +60,7 @@ static void coallocator_free(void *daemon)
     struct coallocator *coallocator = daemon;
     enrolment_free(coallocator->enrolment);
     fleet_free(coallocator->fleet);
+    complaints_clear(&coallocator->complaints);
     crowd_free(coallocator->crowd);
     forecasts_close(coallocator->forecasts);
     free(coallocator);

@@ -39,7 +39,7 @@ static void describe_transfers(const struct coallocator *coallocator, struct met
 }
 
 /* Every server has its zeroes from the start, or Prometheus would miss the first increase. */
-static void describe_servers(const Sheaf__Servers *all, struct fleet *fleet,
+static void describe_servers(const Sheaf__Servers *all, const struct complaints *complaints,
                              struct metrics *metrics)
 {
     Sheaf__Server *const *servers = all->servers;
@@ -50,12 +50,12 @@ static void describe_servers(const Sheaf__Servers *all, struct fleet *fleet,
     metrics_begin(metrics, "sheaf_coallocd_bad_blocks_total",
                   "Blocks that clients reported as wrong or unreadable, by their sender.");
     for (size_t i = 0; i < all->n_servers; i++)
-        METRICS_SAMPLE(metrics, fleet_complaints(fleet, servers[i]->name).bad_blocks, "server",
+        METRICS_SAMPLE(metrics, complaints_about(complaints, servers[i]->name).bad_blocks, "server",
                        servers[i]->name);
     metrics_begin(metrics, "sheaf_coallocd_lost_connections_total",
                   "Times that a client lost a server, or could not reach it.");
     for (size_t i = 0; i < all->n_servers; i++)
-        METRICS_SAMPLE(metrics, fleet_complaints(fleet, servers[i]->name).lost_connections,
+        METRICS_SAMPLE(metrics, complaints_about(complaints, servers[i]->name).lost_connections,
                        "server", servers[i]->name);
 }
 
@@ -64,7 +64,8 @@ static void observe(void *context, struct metrics *metrics)
     const struct lookout *lookout = context;
     AUTO_ARENA arena = {0};
     describe_transfers(lookout->coallocator, metrics);
-    describe_servers(hosts_servers(lookout->hosts, &arena), lookout->coallocator->fleet, metrics);
+    describe_servers(hosts_servers(lookout->hosts, &arena), &lookout->coallocator->complaints,
+                     metrics);
 }
 
 /* What has never happened did so in 1970. */

@@ -258,25 +258,18 @@ bool session_on_want(struct request *request, struct error *error)
     return steering && steering_want(steering, request->message, error);
 }
 
-static void note_complaint(struct fleet *fleet, const struct steering *steering,
-                           const Sheaf__Event *event)
-{
-    const char *server = steering_holder(steering, event->slot)->endpoint.name;
-    if (event->kind == SHEAF__EVENT__KIND__BAD)
-        fleet_complain(fleet, server, (struct complaints){.bad_blocks = 1});
-    if (event->kind == SHEAF__EVENT__KIND__LOST)
-        fleet_complain(fleet, server, (struct complaints){.lost_connections = 1});
-}
-
 bool session_on_report(struct request *request, struct error *error)
 {
-    const struct coallocator *coallocator = request->context;
+    struct coallocator *coallocator = request->context;
     const Sheaf__Report *report = request->message;
     struct steering *steering = steering_of(request, error);
     if (!steering || !steering_report(steering, report, error))
         return false;
-    for (size_t i = 0; i < report->n_events; i++)
-        note_complaint(coallocator->fleet, steering, report->events[i]);
+    for (size_t i = 0; i < report->n_events; i++) {
+        const Sheaf__Event *event = report->events[i];
+        const char *server = steering_holder(steering, event->slot)->endpoint.name;
+        complaints_note(&coallocator->complaints, server, event->kind);
+    }
     return true;
 }
 

@@ -1,6 +1,7 @@
 /* A client's connection to the co-allocator: one transfer, from finding its holders to its end. */
 #pragma once
 
+#include "coallocd/complaints.h"
 #include "coallocd/fleet.h"
 #include "common/net/uplink.h"
 
@@ -12,6 +13,7 @@ struct coallocator {
     struct fleet *fleet;
     struct crowd *crowd;
     struct forecasts *forecasts;
+    struct complaints complaints;
     struct session *sessions;
     uint64_t opened_counts[2]; /* transfers since the start: users', then background ones */
     uint64_t declined_count;   /* those that could not be planned */

@@ -58,14 +58,14 @@ static json_t *describe_transfer(const struct session_view *view)
                      steering_falls_short(view->steering), "servers", shares);
 }
 
-static json_t *describe_server(const Sheaf__Server *server, struct fleet *fleet)
+static json_t *describe_server(const Sheaf__Server *server, const struct complaints *complaints)
 {
     struct address address = {.port = (uint16_t)server->port};
     TEXT_COPY(address.host, server->host);
     return json_pack("{so so so sb so so}", "name", text(server->name), "site", text(server->site),
                      "address", text(address_format(&address).text), "live", server->live,
                      "free_bytes", count(server->free_bytes), "bad_blocks",
-                     count(fleet_complaints(fleet, server->name).bad_blocks));
+                     count(complaints_about(complaints, server->name).bad_blocks));
 }
 
 /* The part of the status that only the loop's thread may read. */
@@ -86,8 +86,8 @@ static void take_snapshot(void *context)
     for (size_t i = 0; i < MIN(views.count, TRANSFERS_SHOWN); i++)
         json_array_append_new(transfers, describe_transfer(&views.items[i]));
     for (size_t i = 0; i < snapshot->servers->n_servers; i++)
-        json_array_append_new(servers,
-                              describe_server(snapshot->servers->servers[i], coallocator->fleet));
+        json_array_append_new(
+            servers, describe_server(snapshot->servers->servers[i], &coallocator->complaints));
     snapshot->document = json_pack(
         "{ss ss ss so so so so}", "grid", config->grid.name, "host", config->self->name, "version",
         SHEAF_VERSION, "index_problem",
