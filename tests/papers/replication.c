@@ -1,5 +1,6 @@
 /* The 15-node experiment of Chang, Huang and Huang. Prints running totals as CSV. */
 #include "common/base/clock.h"
+#include "common/base/config.h"
 #include "tests/sim/cache_tree.h"
 
 #include <inttypes.h>
@@ -7,13 +8,9 @@
 
 enum { SEEDS = 10, REQUESTS = 200000, REQUESTS_PER_ROW = 2000 };
 
-static const char *const policy_names[] = {"none", "cascading", "fast-spread", "static-dt",
-                                           "dynamic-dt"};
 static const char *const pattern_names[] = {"random", "localized", "hot"};
 
-/*
- * Ways to give the paper's three capacities to its four levels; these are the three below the root.
- */
+/* The paper has three capacities for four levels. These are readings of it, below the root. */
 static const uint64_t readings_gb[][CACHE_LEVELS - 1] = {
     {100, 100, 12}, {100, 12, 12}, {220, 100, 12}};
 
@@ -23,7 +20,7 @@ static void print_row(const struct cache_tree *tree, const uint64_t *reading)
     double requests = (double)totals->requests;
     double file_gb = (double)tree->terms.file_bytes / 1e9;
     printf("%" PRIu64 "/%" PRIu64 "/%" PRIu64 ",%s,%s,%" PRIu64 ",%" PRIu64, reading[0], reading[1],
-           reading[2], pattern_names[tree->terms.pattern], policy_names[tree->terms.kind],
+           reading[2], pattern_names[tree->terms.pattern], replication_names[tree->terms.kind],
            tree->terms.seed, totals->requests);
     printf(",%.4f,%.5f,%.5f,%" PRIu64 ",%" PRIu64 "\n",
            clock_seconds(totals->response_us) / (double)totals->answered,

@@ -236,8 +236,7 @@ REPLACE(int, flock, int fd, int operation)
     RETURN_PLAIN(call_on("lock", fd, NULL), REAL(flock)(fd, operation));
 }
 
-/* ---- Messages in the clear, so that a trace shows when a request came and when it was answered.
- */
+/* ---- Messages in the clear, so that a trace shows when a request came and was answered. */
 
 REPLACE(int, SSL_write_ex, void *session, const void *data, size_t size, size_t *written)
 {

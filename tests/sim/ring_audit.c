@@ -1,7 +1,5 @@
 #include "tests/sim/ring_audit.h"
 
-#include <stdio.h>
-
 struct place {
     struct ring_id id;
     size_t node;
@@ -46,9 +44,14 @@ static size_t owner_of(const struct circle *circle, struct ring_id key)
     return index < circle->count ? index : 0;
 }
 
+char *audit_key_name(size_t key)
+{
+    return text_new("key-%zu", key);
+}
+
 void audit_publish(struct ring_world *world, struct audit_keys *keys, size_t key, size_t node)
 {
-    AUTO_FREE char *name = text_new("key-%zu", key);
+    AUTO_FREE char *name = audit_key_name(key);
     struct ring_entry entry = {name, .version = ++keys->versions[key], .body = (uint8_t *)name};
     ring_store_merge(world_store(world, node), &entry);
 }
@@ -74,7 +77,7 @@ static bool check_neighbours(const struct ring_world *world, const struct circle
 static bool check_key(const struct ring_world *world, const struct circle *circle, size_t key,
                       uint64_t version, struct error *error)
 {
-    AUTO_FREE char *name = text_new("key-%zu", key);
+    AUTO_FREE char *name = audit_key_name(key);
     size_t owner = owner_of(circle, ring_id_of_name(name));
     for (size_t i = 0; i < circle->count; i++) {
         size_t node = circle->items[(owner + i) % circle->count].node;

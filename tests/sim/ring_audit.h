@@ -3,11 +3,14 @@
 
 #include "tests/sim/ring_world.h"
 
-/* The keys that have been published: key i is named "key-i". Zero is no version yet. */
+/* The keys that have been published, by number. Zero is no version yet. */
 struct audit_keys {
     uint64_t *versions;
     size_t count;
 };
+
+/* The caller frees it. */
+char *audit_key_name(size_t key);
 
 /* Gives a new version of a key to one node alone, wherever on the ring that is. */
 void audit_publish(struct ring_world *world, struct audit_keys *keys, size_t key, size_t node);
@@ -22,6 +25,7 @@ bool audit_ring(const struct ring_world *world, const struct audit_keys *keys, s
 bool audit_await(struct ring_world *world, const struct audit_keys *keys, uint64_t patience_us,
                  struct error *error);
 
+/* The relative deviation of the gaps between nodes. */
 double audit_deviation(const struct ring_world *world);
 
 struct audit_routing {

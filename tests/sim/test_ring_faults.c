@@ -177,7 +177,7 @@ static void assert_has_its_gap(const struct trial *trial, size_t node)
     struct ring_arc gap;
     ck_assert(ring_owned_arc(world_ring(trial->world, node), &gap));
     for (size_t key = 0; key < trial->keys.count; key++) {
-        AUTO_FREE char *name = text_new("key-%zu", key);
+        AUTO_FREE char *name = audit_key_name(key);
         if (ring_arc_has(gap, ring_id_of_name(name)))
             ck_assert(ring_store_find(world_store(trial->world, node), name, &(struct digest){0}));
     }

@@ -20,6 +20,6 @@ size_t cross_runs_read(struct cross_run runs[CROSS_RUN_COUNT]);
 double cross_runs_plan(const double *rates, uint32_t server_count, uint32_t losses,
                        uint64_t metasum, uint64_t *units);
 
-/* The percentage by which that plan finishes later than all the rates together would. */
+/* TRER: the percentage by which that plan finishes later than all the rates together would. */
 double cross_runs_trer(const double *rates, uint32_t server_count, uint32_t losses,
                        uint64_t metasum);
