@@ -4,7 +4,6 @@ ZSH_FOLDER ?= $(PREFIX)/share/zsh/site-functions
 
 SHARE := $(PREFIX)/share
 BASH_FOLDER := $(SHARE)/bash-completion/completions
-ALERT_RULES := $(foreach file,$(wildcard deploy/prometheus/*),$(if $(findstring test,$(file)),,$(file)))
 
 # Everything that is installed, as SOURCE=DESTINATION. In a source that ends in .in, @BIN@ becomes
 # the programs' folder, and @NAME@ the name of the destination without its suffix.
@@ -19,9 +18,10 @@ INSTALLED = \
 	deploy/systemd/clientd.service.in=$(PREFIX)/lib/systemd/user/sheaf-clientd.service \
 	deploy/systemd/sysusers.conf=$(PREFIX)/lib/sysusers.d/sheaf.conf \
 	$(call into,$(SHARE)/sheaf/ansible,$(wildcard deploy/ansible/*)) \
-	$(call into,$(SHARE)/sheaf/prometheus,$(ALERT_RULES)) \
-	$(call into,$(SHARE)/doc/sheaf,README.md LICENSE) \
-	$(call into,$(SHARE)/doc/sheaf/docs,$(wildcard docs/*.md)) \
+	$(call into,$(SHARE)/sheaf/prometheus,$(wildcard deploy/prometheus/*)) \
+	$(call into,$(SHARE)/doc/sheaf,$(MANUAL_README) LICENSE) \
+	$(call into,$(SHARE)/doc/sheaf/docs,$(MANUAL_PAGES)) \
+	$(call into,$(SHARE)/doc/sheaf/proto,$(PROTOS)) \
 	$(call into,$(SHARE)/doc/sheaf/docs/figures,$(wildcard docs/figures/*))
 
 each_installed = set -e; for pair in $(INSTALLED); do \
