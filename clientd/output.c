@@ -33,6 +33,21 @@ json_t *output_seconds(uint64_t duration_us)
     return json_real(clock_seconds(duration_us));
 }
 
+FILE *output_open(const char *path, struct error *error)
+{
+    FILE *file = fopen(path, "we");
+    if (!file)
+        error_set_errno(error, STATUS_DISK, "cannot write %s", path);
+    return file;
+}
+
+bool output_close(FILE *file, const char *path, struct error *error)
+{
+    bool written = !ferror(file);
+    return (fclose(file) == 0 && written) ||
+           FAIL_ERRNO(error, STATUS_DISK, "cannot write %s", path);
+}
+
 /* JSON lets DEL and the C1 controls stand as they are, but a terminal would act on them. */
 static bool write_json(const json_t *document, FILE *out)
 {
@@ -44,7 +59,7 @@ static bool write_json(const json_t *document, FILE *out)
         else
             putc(*at, out);
     }
-    return text && putc('\n', out) != EOF && !ferror(out);
+    return text && putc('\n', out) != EOF;
 }
 
 void output_json(const json_t *document)
@@ -54,11 +69,12 @@ void output_json(const json_t *document)
 
 bool output_json_file(const json_t *document, const char *path, struct error *error)
 {
-    FILE *file = fopen(path, "we");
-    bool ok = file && write_json(document, file);
-    if (file && fclose(file) != 0)
-        ok = false;
-    return ok || FAIL_ERRNO(error, STATUS_DISK, "cannot write %s", path);
+    FILE *file = output_open(path, error);
+    if (!file)
+        return false;
+    bool encoded = write_json(document, file);
+    return output_close(file, path, error) &&
+           (encoded || FAIL(error, STATUS_DISK, "cannot write %s as JSON", path));
 }
 
 void output_line(const char *format, ...)
@@ -70,6 +86,16 @@ void output_line(const char *format, ...)
     va_end(arguments);
     AUTO_FREE char *printable = text_printable(text);
     puts(printable);
+}
+
+void output_escaped(const char *text, FILE *out)
+{
+    for (; *text; text++) {
+        if (strchr("&<>\"'", *text))
+            fprintf(out, "&#%d;", *text);
+        else
+            fputc(*text, out);
+    }
 }
 
 const char *output_plural(struct arena *arena, uint64_t count, const char *noun)

@@ -1,7 +1,7 @@
 #include "clientd/ring_page.h"
 
+#include "clientd/output.h"
 #include "common/base/address.h"
-#include "common/base/file.h"
 #include "common/base/text.h"
 
 #include <inttypes.h>
@@ -132,12 +132,9 @@ static void write_page(const Sheaf__RingView *view, const char *grid, FILE *out)
 bool ring_page_save(const Sheaf__RingView *view, const char *grid, const char *path,
                     struct error *error)
 {
-    AUTO_FREE char *page = NULL;
-    size_t size = 0;
-    FILE *out = open_memstream(&page, &size);
+    FILE *out = output_open(path, error);
     if (!out)
-        return FAIL_ERRNO(error, STATUS_OTHER, "cannot draw the ring");
+        return false;
     write_page(view, grid, out);
-    fclose(out);
-    return file_save(path, page, size, 0644, error);
+    return output_close(out, path, error);
 }

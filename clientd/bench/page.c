@@ -46,12 +46,7 @@ static const char style[] =
 static void write_text(const char *text, FILE *out)
 {
     AUTO_FREE char *printable = text_printable(text);
-    for (const char *at = printable; *at; at++) {
-        if (strchr("&<>\"'", *at))
-            fprintf(out, "&#%d;", *at);
-        else
-            fputc(*at, out);
-    }
+    output_escaped(printable, out);
 }
 
 static void write_key(const char *class, const char *meaning, FILE *out)

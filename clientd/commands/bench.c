@@ -90,13 +90,11 @@ static bool check_writable(const char *path, struct error *error)
 static bool save(const struct race *race, void (*write_to)(const struct race *, FILE *),
                  const char *path, struct error *error)
 {
-    FILE *file = fopen(path, "we");
-    if (file)
-        write_to(race, file);
-    bool ok = file && !ferror(file);
-    if (file && fclose(file) != 0)
-        ok = false;
-    return ok || FAIL_ERRNO(error, STATUS_DISK, "cannot write %s", path);
+    FILE *file = output_open(path, error);
+    if (!file)
+        return false;
+    write_to(race, file);
+    return output_close(file, path, error);
 }
 
 static bool publish(const struct invocation *invocation, const struct race *race,

@@ -44,12 +44,7 @@ struct words offer_links(const struct offer *offer, size_t index, struct arena *
 static void write_escaped(FILE *out, const char *before, const char *text, const char *after)
 {
     fputs(before, out);
-    for (; *text; text++) {
-        if (strchr("<>&\"'", *text))
-            fprintf(out, "&#%d;", *text);
-        else
-            fputc(*text, out);
-    }
+    output_escaped(text, out);
     fputs(after, out);
 }
 
