@@ -1,6 +1,6 @@
 #include "clientd/command.h"
 #include "clientd/output.h"
-#include "clientd/ring_page.h"
+#include "clientd/ring/page.h"
 
 #include <inttypes.h>
 

@@ -1,4 +1,4 @@
-/* A picture of the index ring, as one HTML page that has no script and fetches nothing. */
+/* The ring as an index describes it. */
 #pragma once
 
 #include "common/base/error.h"
@@ -10,9 +10,8 @@ struct ring_view_id {
     char text[2 * RING_VIEW_ID_SIZE + 1];
 };
 
-/* The rest may be given only a view that has passed this, whose text is then harmless in HTML. */
+/* In a view that passes, every id is whole and all the text is harmless in HTML. */
 bool ring_view_check(const Sheaf__RingView *view, struct error *error);
 
+/* In hexadecimal, for a node of a view that has passed. */
 struct ring_view_id ring_view_id(const Sheaf__RingView__Node *node);
-bool ring_page_save(const Sheaf__RingView *view, const char *grid, const char *path,
-                    struct error *error);

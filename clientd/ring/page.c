@@ -1,8 +1,6 @@
-#include "clientd/ring_page.h"
+#include "clientd/ring/page.h"
 
 #include "clientd/output.h"
-#include "common/base/address.h"
-#include "common/base/text.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -23,28 +21,6 @@ static const char style[] =
     "td,th{text-align:left;padding:3px 8px;border-top:1px solid #8884}\n"
     "tr>:nth-child(n+4){text-align:right;font-variant-numeric:tabular-nums}\n"
     "i{display:inline-block;width:10px;height:10px;border-radius:5px;margin-right:8px}\n";
-
-bool ring_view_check(const Sheaf__RingView *view, struct error *error)
-{
-    bool ok = view->n_nodes > 0 && isfinite(view->relative_deviation);
-    for (size_t i = 0; ok && i < view->n_nodes; i++) {
-        const Sheaf__RingView__Node *node = view->nodes[i];
-        ok = text_is_label(node->name) && node->id.len == RING_VIEW_ID_SIZE && node->share > 0 &&
-             node->share <= 1 && !strpbrk(node->address, "<>&\"") &&
-             address_parse(node->address, &(struct address){0}, error);
-    }
-    for (size_t i = 0; ok && i < view->n_missing; i++)
-        ok = text_is_label(view->missing[i]);
-    return ok || FAIL(error, STATUS_OTHER, "malformed message: the index's view of its ring");
-}
-
-struct ring_view_id ring_view_id(const Sheaf__RingView__Node *node)
-{
-    struct ring_view_id id;
-    for (size_t i = 0; i < RING_VIEW_ID_SIZE; i++)
-        snprintf(id.text + 2 * i, 3, "%02x", node->id.data[i]);
-    return id;
-}
 
 /* In turns, clockwise from the top. */
 static double position_of(const Sheaf__RingView__Node *node)
