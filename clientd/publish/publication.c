@@ -1,11 +1,8 @@
 #include "clientd/publish/publication.h"
 
-#include "clientd/progress.h"
-#include "common/base/clock.h"
+#include "clientd/ticker.h"
 #include "common/base/log.h"
 #include "common/dataset/scan.h"
-
-#define REDRAW_US (100 * MILLISECOND_US)
 
 struct job {
     struct publication *publication;
@@ -15,29 +12,23 @@ struct job {
     _Atomic uint64_t hashed_bytes;
     atomic_bool hashed;
     atomic_bool stopping;
-    struct halt finished;
 };
 
-static void *show_progress(void *context)
+static void show_progress(void *context, struct progress *progress)
 {
     struct job *job = context;
     size_t count = job->publication->servers.count;
     AUTO_FREE struct progress_row *rows = NEW_ARRAY(struct progress_row, count);
-    struct progress *progress = progress_new();
-    while (halt_sleep(&job->finished, REDRAW_US, &(struct error){0})) {
-        struct progress_view hashing = {"hashing", job->hashed_bytes,
-                                        job->publication->manifest->bytes};
-        struct progress_view sending = {"sending", .rows = rows, .row_count = count};
-        for (size_t i = 0; i < count; i++) {
-            const struct delivery *delivery = &job->deliveries[i];
-            rows[i] = (struct progress_row){delivery->endpoint.name, delivery->sent_bytes};
-            sending.done_bytes += rows[i].bytes;
-            sending.total_bytes += delivery->lacking_bytes;
-        }
-        progress_show(progress, job->hashed ? &sending : &hashing);
+    struct progress_view hashing = {"hashing", job->hashed_bytes,
+                                    job->publication->manifest->bytes};
+    struct progress_view sending = {"sending", .rows = rows, .row_count = count};
+    for (size_t i = 0; i < count; i++) {
+        const struct delivery *delivery = &job->deliveries[i];
+        rows[i] = (struct progress_row){delivery->endpoint.name, delivery->sent_bytes};
+        sending.done_bytes += rows[i].bytes;
+        sending.total_bytes += delivery->lacking_bytes;
     }
-    progress_free(progress);
-    return NULL;
+    progress_show(progress, job->hashed ? &sending : &hashing);
 }
 
 static bool prepare_one(void *context, size_t index, struct error *error)
@@ -118,16 +109,11 @@ bool publication_run(struct publication *publication, struct error *error)
     for (size_t i = 0; i < count; i++)
         deliveries[i] = (struct delivery){&job.consignment, publication->servers.items[i],
                                           .stopping = &job.stopping};
-    pthread_t display;
-    bool ok = halt_init(&job.finished, error) && thread_start(&display, show_progress, &job, error);
-    if (ok) {
-        ok = prepare(&job, error);
-        halt_raise(&job.finished);
-        pthread_join(display, NULL);
-    }
+    struct ticker *ticker = ticker_start(show_progress, &job);
+    bool ok = prepare(&job, error);
+    ticker_stop(ticker);
     ok = ok && commit(&job, error);
 
-    halt_clear(&job.finished);
     for (size_t i = 0; i < count; i++) {
         publication->sent_bytes += deliveries[i].sent_bytes;
         if (deliveries[i].out_of_space)

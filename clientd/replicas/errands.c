@@ -1,11 +1,9 @@
 #include "clientd/replicas/errands.h"
 
-#include "clientd/progress.h"
 #include "clientd/publish/siting.h"
-#include "common/base/clock.h"
+#include "clientd/ticker.h"
 #include "common/dataset/holding.h"
 
-#define REDRAW_US (100 * MILLISECOND_US)
 enum { THREAD_LIMIT = 256 };
 
 struct outing {
@@ -13,7 +11,6 @@ struct outing {
     const struct invocation *invocation;
     const char *activity;
     const ProtobufCMessageDescriptor *answer_type;
-    struct halt finished;
 };
 
 void errands_clear(struct errands *errands)
@@ -44,23 +41,18 @@ bool errands_add_all(struct errands *errands, const Sheaf__Servers *servers,
     return true;
 }
 
-static void *show_progress(void *context)
+static void show_progress(void *context, struct progress *progress)
 {
-    struct outing *outing = context;
+    const struct outing *outing = context;
     AUTO_FREE struct progress_row *rows = NEW_ARRAY(struct progress_row, outing->errands->count);
-    struct progress *progress = progress_new();
-    while (halt_sleep(&outing->finished, REDRAW_US, &(struct error){0})) {
-        struct progress_view view = {outing->activity, .rows = rows};
-        ARRAY_EACH(errand, *outing->errands) {
-            uint64_t bytes = errand->progress.done_bytes;
-            rows[view.row_count++] = (struct progress_row){errand->server.name, bytes};
-            view.done_bytes += bytes;
-            view.total_bytes += errand->progress.total_bytes;
-        }
-        progress_show(progress, &view);
+    struct progress_view view = {outing->activity, .rows = rows};
+    ARRAY_EACH(errand, *outing->errands) {
+        uint64_t bytes = errand->progress.done_bytes;
+        rows[view.row_count++] = (struct progress_row){errand->server.name, bytes};
+        view.done_bytes += bytes;
+        view.total_bytes += errand->progress.total_bytes;
     }
-    progress_free(progress);
-    return NULL;
+    progress_show(progress, &view);
 }
 
 static bool run_one(void *context, size_t index, struct error *error)
@@ -85,15 +77,9 @@ size_t errands_run(struct errands *errands, const struct invocation *invocation,
         return 0;
     }
     struct outing outing = {errands, invocation, activity, answer_type};
-    pthread_t display;
-    bool showing =
-        halt_init(&outing.finished, error) && thread_start(&display, show_progress, &outing, error);
+    struct ticker *ticker = ticker_start(show_progress, &outing);
     thread_spread(errands->count, MIN(errands->count, THREAD_LIMIT), run_one, &outing, error);
-    if (showing) {
-        halt_raise(&outing.finished);
-        pthread_join(display, NULL);
-    }
-    halt_clear(&outing.finished);
+    ticker_stop(ticker);
 
     size_t succeeded = 0;
     for (size_t i = errands->count; i-- > 0;) {
