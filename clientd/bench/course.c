@@ -2,10 +2,10 @@
 
 #include "clientd/description.h"
 #include "clientd/fetching.h"
+#include "clientd/lookup.h"
 #include "common/base/log.h"
 #include "common/base/units.h"
 #include "common/dataset/balance.h"
-#include "proto/index.pb-c.h"
 
 #include <math.h>
 
@@ -71,11 +71,8 @@ static int compare_names(const void *first, const void *second)
 
 static bool locate(struct course *course, struct invocation *invocation, struct error *error)
 {
-    Sheaf__Locate question = SHEAF__LOCATE__INIT;
-    question.selector = course->request.open.selector;
-    const Sheaf__Located *located = ASK_INDEX(invocation, &question, sheaf__located, error);
-    if (located && *located->warning)
-        log_warning("%s", located->warning);
+    const Sheaf__Located *located =
+        lookup_version(invocation, course->request.open.selector, false, error);
     return located &&
            record_from_wire(&course->record, &invocation->arena, located->record, error) &&
            holder_list_from_wire(&course->holders, located->holders, located->n_holders,

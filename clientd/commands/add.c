@@ -1,5 +1,7 @@
 #include "clientd/description.h"
+#include "clientd/lookup.h"
 #include "clientd/replicas/errands.h"
+#include "clientd/roster.h"
 #include "common/base/units.h"
 #include "common/dataset/name.h"
 #include "proto/replica.pb-c.h"
@@ -43,8 +45,8 @@ static bool run(struct invocation *invocation, struct error *error)
 
     const Sheaf__Servers *servers;
     struct endpoint server;
-    if (!name_check(order.name, error) || !(servers = errands_list_servers(invocation, error)) ||
-        !errands_find_server(invocation, servers, name, &server, error))
+    if (!name_check(order.name, error) || !(servers = lookup_servers(invocation, error)) ||
+        !roster_find(invocation->config, servers, name, &server, error))
         return false;
     AUTO_ERRANDS errands = {0};
     errands_add(&errands, &server, &order.base);

@@ -1,3 +1,4 @@
+#include "clientd/lookup.h"
 #include "clientd/output.h"
 #include "clientd/replicas/census.h"
 #include "clientd/replicas/errands.h"
@@ -150,7 +151,7 @@ static bool run(struct invocation *invocation, struct error *error)
     const struct options *options = invocation->options;
     AUTO(audit_clear) struct audit audit = {&invocation->arena};
     Sheaf__Check order = SHEAF__CHECK__INIT;
-    const Sheaf__Servers *servers = errands_list_servers(invocation, error);
+    const Sheaf__Servers *servers = lookup_servers(invocation, error);
     if (!servers || (options->deep && !errands_add_all(&audit.checks, servers, &order.base, error)))
         return false;
     struct error failure;

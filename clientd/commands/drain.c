@@ -1,8 +1,10 @@
+#include "clientd/lookup.h"
 #include "clientd/output.h"
 #include "clientd/replicas/bequest.h"
 #include "clientd/replicas/census.h"
 #include "clientd/replicas/errands.h"
 #include "clientd/replicas/move.h"
+#include "clientd/roster.h"
 #include "common/base/clock.h"
 #include "common/base/log.h"
 #include "common/base/units.h"
@@ -128,9 +130,9 @@ static bool run(struct invocation *invocation, struct error *error)
     if (!(self.roles & ROLE_ADMIN))
         return FAIL(error, STATUS_DENIED, "the certificate of %s does not have the role admin",
                     self.name);
-    if (!(drain.servers = errands_list_servers(invocation, error)))
+    if (!(drain.servers = lookup_servers(invocation, error)))
         return false;
-    drain.live = errands_find_server(invocation, drain.servers, drain.name, &drain.server, error);
+    drain.live = roster_find(invocation->config, drain.servers, drain.name, &drain.server, error);
     if (!drain.live && (error->status != STATUS_UNAVAILABLE || options->undo))
         return false;
     if (!drain.live)

@@ -1,9 +1,8 @@
 #include "clientd/command.h"
 #include "clientd/description.h"
-#include "common/base/log.h"
+#include "clientd/lookup.h"
 #include "common/base/units.h"
 #include "common/dataset/name.h"
-#include "proto/index.pb-c.h"
 
 #include <inttypes.h>
 
@@ -102,15 +101,11 @@ static void print_text(const struct facts *facts, struct arena *arena)
 static bool run(struct invocation *invocation, struct error *error)
 {
     struct arena *arena = &invocation->arena;
-    Sheaf__Locate question = SHEAF__LOCATE__INIT;
-    question.with_versions = true;
+    Sheaf__Selector *selector = selector_parse(arena, invocation->operands.items[0], error);
     struct facts facts = {0};
-    bool ok = (question.selector = selector_parse(arena, invocation->operands.items[0], error)) &&
-              (facts.located = ASK_INDEX(invocation, &question, sheaf__located, error)) &&
+    bool ok = selector && (facts.located = lookup_version(invocation, selector, true, error)) &&
               sighting_from_wire(&facts.sighting, facts.located, error);
     if (ok) {
-        if (*facts.located->warning)
-            log_warning("%s", facts.located->warning);
         facts.live = description_of_holders(&facts.sighting.record, &facts.sighting.holders, arena);
         facts.safety = sighting_safety(&facts.sighting);
         if (invocation->json)

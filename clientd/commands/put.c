@@ -1,5 +1,6 @@
 #include "clientd/command.h"
 #include "clientd/description.h"
+#include "clientd/lookup.h"
 #include "clientd/publish/publication.h"
 #include "clientd/publish/siting.h"
 #include "common/base/clock.h"
@@ -41,9 +42,7 @@ static bool claim_name(struct invocation *invocation, struct record *record, str
 {
     struct arena *arena = &invocation->arena;
     struct identity self = tls_identity(invocation->tls);
-    Sheaf__GetNameState question = SHEAF__GET_NAME_STATE__INIT;
-    question.name = (char *)record->name;
-    const Sheaf__NameState *state = ASK_INDEX(invocation, &question, sheaf__name_state, error);
+    const Sheaf__NameState *state = lookup_name(invocation, record->name, error);
     if (!state || !name_check_right(record->name, state->owner, &self, error))
         return false;
     record->owner = arena_text(arena, *state->owner ? state->owner : self.name);
@@ -80,9 +79,7 @@ static bool publish(struct invocation *invocation, struct publication *publicati
     struct record *record = publication->record;
     struct siting siting = {invocation->config, .name = record->name, .wishes = options->wishes};
     if (!claim_name(invocation, record, &siting, error) ||
-        !(siting.servers = ASK_INDEX(invocation, &(Sheaf__ListServers)SHEAF__LIST_SERVERS__INIT,
-                                     sheaf__servers, error)) ||
-        !plan(&siting, publication, error))
+        !(siting.servers = lookup_servers(invocation, error)) || !plan(&siting, publication, error))
         return false;
     while (!publication_run(publication, error)) {
         if (publication->full.count == siting.full.count || !siting_has_choice(&siting))

@@ -1,6 +1,7 @@
 #include "clientd/description.h"
-#include "clientd/replicas/errands.h"
+#include "clientd/lookup.h"
 #include "clientd/replicas/move.h"
+#include "clientd/roster.h"
 #include "common/base/units.h"
 #include "common/dataset/name.h"
 
@@ -43,9 +44,9 @@ static bool run(struct invocation *invocation, struct error *error)
     uint64_t copied_bytes = 0;
     if (!selector || !sighting_find(&sighting, invocation->index, selector, error) ||
         !name_check_right(selector->name, sighting.record.owner, &self, error) ||
-        !(servers = errands_list_servers(invocation, error)) ||
+        !(servers = lookup_servers(invocation, error)) ||
         (wish->to &&
-         !errands_find_server(invocation, servers, wish->to, &(struct endpoint){0}, error)) ||
+         !roster_find(invocation->config, servers, wish->to, &(struct endpoint){0}, error)) ||
         !move_run(invocation, servers, &sighting, *wish, &copied_bytes, error))
         return false;
     print_result(invocation, &sighting.record, copied_bytes);

@@ -1,3 +1,4 @@
+#include "clientd/lookup.h"
 #include "clientd/output.h"
 #include "clientd/replicas/errands.h"
 #include "common/base/log.h"
@@ -28,7 +29,7 @@ static bool spread(struct invocation *invocation, Sheaf__Tombstone *tombstone, s
     Sheaf__Remove order = SHEAF__REMOVE__INIT;
     order.tombstone = tombstone;
     AUTO_ERRANDS errands = {0};
-    const Sheaf__Servers *servers = errands_list_servers(invocation, error);
+    const Sheaf__Servers *servers = lookup_servers(invocation, error);
     if (!servers || !errands_add_all(&errands, servers, &order.base, error))
         return false;
     return errands_run(&errands, invocation, "removing", &sheaf__done__descriptor, error) > 0 ||
@@ -39,9 +40,7 @@ static bool spread(struct invocation *invocation, Sheaf__Tombstone *tombstone, s
 static bool find_owners(struct invocation *invocation, const struct record *record,
                         struct words *owners, struct error *error)
 {
-    Sheaf__GetNameState question = SHEAF__GET_NAME_STATE__INIT;
-    question.name = (char *)record->name;
-    const Sheaf__NameState *state = ASK_INDEX(invocation, &question, sheaf__name_state, error);
+    const Sheaf__NameState *state = lookup_name(invocation, record->name, error);
     for (size_t i = 0; state && i < state->n_owners; i++) {
         if (!words_contain(*owners, state->owners[i]))
             words_append(&invocation->arena, owners, state->owners[i]);
@@ -53,11 +52,7 @@ static bool find_owners(struct invocation *invocation, const struct record *reco
 static bool find_version(struct invocation *invocation, Sheaf__Selector *selector,
                          struct record *record, struct error *error)
 {
-    Sheaf__Locate question = SHEAF__LOCATE__INIT;
-    question.selector = selector;
-    const Sheaf__Located *located = ASK_INDEX(invocation, &question, sheaf__located, error);
-    if (located && *located->warning)
-        log_warning("%s", located->warning);
+    const Sheaf__Located *located = lookup_version(invocation, selector, false, error);
     return located && record_from_wire(record, &invocation->arena, located->record, error);
 }
 

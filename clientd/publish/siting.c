@@ -1,5 +1,6 @@
 #include "clientd/publish/siting.h"
 
+#include "clientd/roster.h"
 #include "common/dataset/cross.h"
 
 #include <inttypes.h>
@@ -11,41 +12,9 @@ static bool is_usable(const struct siting *siting, const char *name)
     return servers_is_live(siting->servers, name) && !words_contain(siting->full, name);
 }
 
-/* Those that the index or the config knows, live or not. */
 static struct words all_servers(const struct siting *siting, struct arena *arena)
 {
-    struct words names = {0};
-    for (size_t i = 0; i < siting->servers->n_servers; i++)
-        words_append(arena, &names, siting->servers->servers[i]->name);
-    ARRAY_EACH(host, siting->config->members) {
-        if (member_runs(host, DAEMON_SERVERD) && !words_contain(names, host->name))
-            words_append(arena, &names, host->name);
-    }
-    return names;
-}
-
-static bool check_known(const struct siting *siting, struct words names, struct error *error)
-{
-    AUTO_ARENA arena = {0};
-    struct words known = all_servers(siting, &arena);
-    ARRAY_EACH(name, names) {
-        if (!words_contain(known, *name))
-            return FAIL(error, STATUS_USAGE, "there is no server '%s'; the grid has: %s", *name,
-                        known.count ? words_join(&arena, known, ", ") : "none");
-    }
-    return true;
-}
-
-bool siting_check_live(const struct siting *siting, struct words names, struct error *error)
-{
-    if (!check_known(siting, names, error))
-        return false;
-    ARRAY_EACH(name, names) {
-        if (!servers_is_live(siting->servers, *name))
-            return FAIL(error, STATUS_UNAVAILABLE, "the server %s is down; see 'sheaf status'",
-                        *name);
-    }
-    return true;
+    return roster_names(siting->config, siting->servers, arena);
 }
 
 bool siting_has_choice(const struct siting *siting)
@@ -173,9 +142,9 @@ bool siting_place(const struct siting *siting, const struct manifest *manifest,
                   struct record *record, struct arena *arena, struct error *error)
 {
     if (!check_wishes(&siting->wishes, error) ||
-        !check_known(siting, siting->wishes.servers, error) ||
+        !roster_check_known(siting->config, siting->servers, siting->wishes.servers, error) ||
         !place(siting, manifest, record, arena, error) ||
-        !siting_check_live(siting, record->placement.servers, error))
+        !roster_check_live(siting->config, siting->servers, record->placement.servers, error))
         return false;
     record->copies = placement_copies(&record->placement);
     return true;

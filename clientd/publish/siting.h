@@ -27,8 +27,5 @@ struct siting {
 bool siting_place(const struct siting *siting, const struct manifest *manifest,
                   struct record *record, struct arena *arena, struct error *error);
 
-/* Fails with STATUS_USAGE for a server that the grid lacks, and STATUS_UNAVAILABLE for one down. */
-bool siting_check_live(const struct siting *siting, struct words names, struct error *error);
-
 /* Whether the servers are ours to choose, so that others may stand in for a full one. */
 bool siting_has_choice(const struct siting *siting);

@@ -1,5 +1,6 @@
 #include "clientd/replicas/bequest.h"
 
+#include "clientd/lookup.h"
 #include "clientd/replicas/errands.h"
 #include "common/base/clock.h"
 #include "common/base/log.h"
@@ -50,7 +51,7 @@ static bool hand_over(const struct invocation *invocation, const Sheaf__Servers 
 
 bool bequest_run(struct invocation *invocation, const struct endpoint *leaving, struct error *error)
 {
-    const Sheaf__Servers *heirs = errands_list_servers(invocation, error);
+    const Sheaf__Servers *heirs = lookup_servers(invocation, error);
     if (!heirs)
         return false;
     for (size_t i = 0; i < heirs->n_servers; i++)

@@ -1,6 +1,5 @@
 #include "clientd/replicas/errands.h"
 
-#include "clientd/publish/siting.h"
 #include "clientd/ticker.h"
 #include "common/dataset/holding.h"
 
@@ -89,18 +88,4 @@ size_t errands_run(struct errands *errands, const struct invocation *invocation,
             *error = errands->items[i].error;
     }
     return succeeded;
-}
-
-const Sheaf__Servers *errands_list_servers(struct invocation *invocation, struct error *error)
-{
-    return ASK_INDEX(invocation, &(Sheaf__ListServers)SHEAF__LIST_SERVERS__INIT, sheaf__servers,
-                     error);
-}
-
-bool errands_find_server(const struct invocation *invocation, const Sheaf__Servers *servers,
-                         const char *name, struct endpoint *endpoint, struct error *error)
-{
-    return siting_check_live(&(struct siting){invocation->config, servers},
-                             (struct words){&name, 1}, error) &&
-           server_from_wire(endpoint, servers_find(servers, name), error);
 }

@@ -34,10 +34,3 @@ bool errands_add_all(struct errands *errands, const Sheaf__Servers *servers,
 size_t errands_run(struct errands *errands, const struct invocation *invocation,
                    const char *activity, const ProtobufCMessageDescriptor *answer_type,
                    struct error *error);
-
-/* Every server that the index knows, in the invocation's arena. */
-const Sheaf__Servers *errands_list_servers(struct invocation *invocation, struct error *error);
-
-/* Fails with STATUS_USAGE if the grid has no such server, or STATUS_UNAVAILABLE if it is down. */
-bool errands_find_server(const struct invocation *invocation, const Sheaf__Servers *servers,
-                         const char *name, struct endpoint *endpoint, struct error *error);
