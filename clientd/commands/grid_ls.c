@@ -1,10 +1,8 @@
 #include "clientd/command.h"
+#include "clientd/grid/folders.h"
 #include "clientd/grid/parcel.h"
 #include "clientd/output.h"
 #include "common/base/file.h"
-
-#include <dirent.h>
-#include <unistd.h>
 
 /* The ports that others dial, which a firewall must let through. */
 static json_t *ports_of(const struct member *member)
@@ -41,22 +39,15 @@ static bool add_member(const char *folder, json_t *members, struct error *error)
 static bool add_members(const char *given, json_t *members, struct error *error)
 {
     AUTO_ARENA arena = {0};
-    AUTO_FREE char *root = realpath(given, NULL);
-    struct dirent **entries;
-    int count = root ? scandir(root, &entries, NULL, alphasort) : -1;
-    if (count < 0)
-        return FAIL_ERRNO(error, STATUS_USAGE, "cannot read the grid's folder %s", given);
-    bool ok = true;
-    for (int i = 0; i < count; i++) {
-        const char *folder = path_resolve(&arena, root, entries[i]->d_name);
-        if (ok && text_is_label(entries[i]->d_name) &&
-            access(path_resolve(&arena, folder, "sheaf.conf"), F_OK) == 0)
-            ok = add_member(folder, members, error);
-        free(entries[i]);
+    struct folders folders;
+    if (!folders_find(&folders, given, &arena, error))
+        return false;
+    ARRAY_EACH(name, folders.names) {
+        if (!add_member(path_resolve(&arena, folders.root, *name), members, error))
+            return false;
     }
-    free(entries);
-    return ok && (json_array_size(members) > 0 ||
-                  FAIL(error, STATUS_USAGE, "%s has no folder from 'sheaf grid init'", given));
+    return folders.names.count > 0 ||
+           FAIL(error, STATUS_USAGE, "%s has no folder from 'sheaf grid init'", given);
 }
 
 /* A member's value as a table shows it: a text, a list of texts or of numbers, or nothing. */

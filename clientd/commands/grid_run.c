@@ -1,12 +1,10 @@
 /* `sheaf grid up` and `sheaf grid down`. */
 #include "clientd/command.h"
+#include "clientd/grid/folders.h"
 #include "clientd/grid/launcher.h"
 #include "clientd/output.h"
 #include "common/base/file.h"
 #include "common/net/tcp.h"
-
-#include <dirent.h>
-#include <unistd.h>
 
 struct launches {
     struct launch *items;
@@ -50,24 +48,21 @@ static bool find_daemons(struct invocation *invocation, bool starting, struct la
 {
     struct arena *arena = &invocation->arena;
     const char *given = invocation->operands.items[0];
-    AUTO_FREE char *root = realpath(given, NULL);
-    DIR *folder = root ? opendir(root) : NULL;
-    if (!folder)
-        return FAIL_ERRNO(error, STATUS_USAGE, "cannot read the grid's folder %s", given);
-    const char *run_folder = path_resolve(arena, root, "_run");
-    bool ok = true;
-    for (struct dirent *entry; ok && (entry = readdir(folder));) {
-        struct launch launch = {run_folder, arena_text(arena, entry->d_name),
-                                arena_format(arena, "%s/%s/sheaf.conf", root, entry->d_name)};
-        if (text_is_label(launch.host) && access(launch.config_path, F_OK) == 0)
-            ok = add_host(launches, launch, starting, error);
+    struct folders folders;
+    if (!folders_find(&folders, given, arena, error))
+        return false;
+    const char *run_folder = path_resolve(arena, folders.root, "_run");
+    ARRAY_EACH(name, folders.names) {
+        struct launch launch = {run_folder, *name,
+                                arena_format(arena, "%s/%s/sheaf.conf", folders.root, *name)};
+        if (!add_host(launches, launch, starting, error))
+            return false;
     }
-    closedir(folder);
     ARRAY_SORT(*launches, by_kind);
-    if (ok && launches->count == 0)
+    if (launches->count == 0)
         return FAIL(error, STATUS_USAGE,
                     "%s has no folder from 'sheaf grid init' for a host on this machine", given);
-    return ok && (!starting || file_make_folders(run_folder, 0755, error));
+    return !starting || file_make_folders(run_folder, 0755, error);
 }
 
 static void print_launches(const struct invocation *invocation, const struct launches *launches,
