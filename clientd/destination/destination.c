@@ -1,6 +1,6 @@
 #include "clientd/destination/destination.h"
 
-#include "clientd/destination/layout.h"
+#include "clientd/destination/install.h"
 #include "clientd/destination/mount.h"
 #include "clientd/destination/selection.h"
 #include "common/base/file.h"
@@ -317,5 +317,5 @@ struct words destination_missing(const struct destination *destination, struct a
 
 bool destination_install(struct destination *destination, struct error *error)
 {
-    return !destination->prepared || layout_install(&destination->layout, error);
+    return !destination->prepared || install_layout(&destination->layout, error);
 }

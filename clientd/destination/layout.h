@@ -1,4 +1,4 @@
-/* What the two halves of a destination share: where each entry stands, on its way to its place. */
+/* What writing and installing a download share: where each entry stands, on its way into place. */
 #pragma once
 
 #include "clientd/destination/workspace.h"
@@ -18,9 +18,6 @@ struct layout {
     uint8_t *standings;            /* enum standing, for each entry */
     _Atomic uint32_t *blocks_left; /* for each entry */
 };
-
-/* Moves every complete entry to its final name, durably. If all are, removes the workspace. */
-bool layout_install(struct layout *layout, struct error *error);
 
 /* For futimens and utimensat: sets the modification time alone. */
 #define ENTRY_TIMES(entry) ((struct timespec[]){{0, UTIME_OMIT}, (entry)->modified})
