@@ -1,4 +1,4 @@
-/* A version and where its data is, as `put` and `info` show it. */
+/* A version and where its data is, as `put`, `add`, `replicate` and `info` show it. */
 #pragma once
 
 #include "clientd/output.h"

@@ -1,5 +1,4 @@
-/* One `get`, from its options to the files in their place. The command and the queue both run it.
- */
+/* One `get`, from its options to the files in their place. The command and the queue run it. */
 #pragma once
 
 #include "clientd/command.h"

@@ -40,5 +40,5 @@ double course_summed_rate(const struct course *course);
 /* Whether the links slow each other down, as when the client's own is the narrowest. */
 bool course_shares_bottleneck(const struct course *course);
 
-/* The time that no strategy can beat: T*, or what a shared bottleneck allows if that is longer. */
+/* The time that no strategy can beat, given the placement, the links and any shared bottleneck. */
 double course_limit_seconds(const struct course *course);

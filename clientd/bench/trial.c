@@ -29,7 +29,7 @@ static bool discard(void *context, struct block block, const uint8_t *data, stru
     return true;
 }
 
-/* Returns whether the news is of one. */
+/* False if the news is of no mishap. */
 static bool describe_mishap(const struct supplier *server, const struct news *news,
                             struct error *mishap)
 {

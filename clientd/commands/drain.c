@@ -105,6 +105,15 @@ static bool await_empty(struct drain *drain, uint64_t timeout_us, struct error *
     }
 }
 
+/* A server that is down can neither let go of its data nor hand over its tombstones. */
+static bool empty_server(struct drain *drain, uint64_t timeout_us, struct error *error)
+{
+    if (!move_everything(drain, error))
+        return false;
+    return !drain->live || (await_empty(drain, timeout_us, error) &&
+                            bequest_run(drain->invocation, &drain->server, error));
+}
+
 static void print_result(const struct drain *drain, bool undo)
 {
     struct invocation *invocation = drain->invocation;
@@ -139,9 +148,7 @@ static bool run(struct invocation *invocation, struct error *error)
         log_warning("%s is down, so its data must come from other holders", drain.name);
     if (drain.live && !retire(&drain, options->undo, error))
         return false;
-    if (!options->undo && (!move_everything(&drain, error) ||
-                           (drain.live && (!await_empty(&drain, options->timeout_us, error) ||
-                                           !bequest_run(invocation, &drain.server, error)))))
+    if (!options->undo && !empty_server(&drain, options->timeout_us, error))
         return false;
     print_result(&drain, options->undo);
     return true;

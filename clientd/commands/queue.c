@@ -37,8 +37,7 @@ static bool is_news(const Sheaf__Job *job)
     return !job_has_ended(job) || (!job->reported && job->state != SHEAF__JOB__STATE__CANCELLED);
 }
 
-/* Whoever waits for a job by its id is about to use the data, so a cancelled one has failed them.
- */
+/* Whoever waits for a job by its id needs its data, so a cancelled one has failed them. */
 static bool check_ends(struct watch *watch, bool by_id, struct error *error)
 {
     const Sheaf__Job *first = NULL;

@@ -46,7 +46,6 @@ struct identities {
 };
 
 void identities_clear(struct identities *identities);
-#define AUTO_IDENTITIES AUTO(identities_clear) struct identities
 
 /* Every certificate that a name has had. */
 bool authority_history(const struct authority *authority, const char *name,

@@ -22,8 +22,7 @@ void credentials_close(struct credentials *credentials);
 /* Whether the name has had certificates, and every one is revoked. */
 bool credentials_are_revoked(const struct credentials *credentials);
 
-/* Whether there is a key that may be certified again: not one whose certificates are all revoked.
- */
+/* Whether there is a key to certify again. One whose certificates are all revoked will not do. */
 bool credentials_have_sound_key(const struct credentials *credentials);
 
 /* Whether the certificate is valid, and says what the inventory does. */

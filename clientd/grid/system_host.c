@@ -15,8 +15,7 @@
 #define SERVICE_USER "sheaf"
 #define UNIT_FOLDER "/etc/systemd/system"
 
-/* Holds the lock. It is left by a run that fails, whose changes may not have reached the daemons.
- */
+/* The lock file. A run that fails leaves it, so that the next one restarts every daemon. */
 #define UNFINISHED_PATH "/run/sheaf-install"
 
 struct installation {

@@ -88,8 +88,7 @@ struct attempt *attempt_start(const struct attempt_plan *plan, struct error *err
         .invocation = {.halt = &attempt->halt, .config = profile->config, .tls = profile->tls},
         .mutex = PTHREAD_MUTEX_INITIALIZER,
     };
-    /* The config may have changed since the order was taken. If it no longer fits, the job fails.
-     */
+    /* The config may have changed since the order was taken; one that no longer fits fails. */
     struct invocation *invocation = &attempt->invocation;
     if (!order_from_wire(&attempt->options, &invocation->tuning, plan->order, &invocation->arena,
                          error) ||

@@ -1,5 +1,4 @@
-/* One try at a queued download, on a thread of its own. These functions are for the loop's thread.
- */
+/* One try at a queued download, on a thread of its own. Call these from the loop's thread. */
 #pragma once
 
 #include "clientd/queue/journal.h"

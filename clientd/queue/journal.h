@@ -45,8 +45,10 @@ struct job_result {
 /* A job that was cancelled meanwhile stays so, unless the attempt completed it. */
 void journal_record(struct database *journal, uint64_t id, const struct job_result *result);
 
-/* These two leave alone a job that has ended, and one that has not, respectively. */
+/* Leaves alone a job that has ended. */
 void journal_cancel(struct database *journal, uint64_t id);
+
+/* Notes that the user has been told of a job's end. Leaves alone one that has not ended. */
 void journal_mark_reported(struct database *journal, uint64_t id);
 
 /* Ends the pause of every job that waits to be tried again. */

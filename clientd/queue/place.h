@@ -3,8 +3,7 @@
 
 #include "common/base/arena.h"
 
-/* An absolute path with its links, `.` and `..` resolved, and a slash at its end. It need not
- * exist. */
+/* An absolute path, which need not exist, with links, `.` and `..` resolved and a final slash. */
 const char *place_of(const char *path, struct arena *arena);
 
 /* Whether two places are the same, or one lies within the other. */

@@ -1,5 +1,4 @@
-/* A version's files with their links: what can be offered, what cannot, and the documents for it.
- */
+/* A version's files with their links: which can be offered, and the documents that list them. */
 #pragma once
 
 #include "clientd/sharing/mirrors.h"
