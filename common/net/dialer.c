@@ -1,13 +1,11 @@
 #include "common/net/dialer.h"
 
-#include "common/base/clock.h"
 #include "common/base/file.h"
 #include "common/base/thread.h"
 #include "common/net/tcp.h"
 
 #include <event2/event.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
 /*
  * The loop and the thread share no memory, so neither waits for the other. Each has one end of a
@@ -32,31 +30,14 @@ struct dialer {
     void *context;
 };
 
-/* Exit handlers should not run beside an attempt. A cancelled one ends at once, unless DNS is slow.
- */
-static atomic_uint attempts_running;
-
-static void await_attempts(void)
-{
-    for (int waited_ms = 0; attempts_running > 0 && waited_ms < 1000; waited_ms++)
-        usleep(MILLISECOND_US);
-}
-
-static void await_attempts_at_exit(void)
-{
-    atexit(await_attempts);
-}
-
 static void *run_attempt(void *context)
 {
-    struct attempt *attempt = context;
+    AUTO_FREE struct attempt *attempt = context;
     struct outcome outcome = {0};
     outcome.fd = tcp_dial(&attempt->address, attempt->timeout_us, attempt->pair_fd, &outcome.error);
     if (send(attempt->pair_fd, &outcome, sizeof outcome, MSG_NOSIGNAL) < 0)
         file_close(&outcome.fd);
     file_close(&attempt->pair_fd);
-    free(attempt);
-    attempts_running--;
     return NULL;
 }
 
@@ -89,14 +70,10 @@ static int start_attempt(const struct address *address, uint64_t timeout_us, str
     }
     struct attempt *attempt = NEW(struct attempt);
     *attempt = (struct attempt){*address, timeout_us, pair[1]};
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, await_attempts_at_exit);
     pthread_t thread;
-    attempts_running++;
     if (thread_start(&thread, run_attempt, attempt, error)) {
         pthread_detach(thread);
     } else {
-        attempts_running--;
         free(attempt);
         file_close(&pair[0]);
         file_close(&pair[1]);
