@@ -1,41 +1,19 @@
 #include "common/net/wire.h"
 
-#include "common/base/file.h"
+#include "common/net/conduit.h"
 #include "common/net/verdict.h"
 #include "proto/link.pb-c.h"
 
 #include <errno.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
-#include <pthread.h>
-#include <sys/socket.h>
 
-#define NARROW_BYTES (8 * KIB)
-#define WIDE_BYTES (256 * KIB)
 #define RECORD_OVERHEAD_BYTES (5 + 1 + 16) /* a header, a type and a tag */
 
-struct buffer {
-    uint8_t *items;
-    size_t count;
-    size_t capacity;
-    size_t taken; /* from the front */
-};
-
-/*
- * OpenSSL would make a system call or two for each 16 KiB record, and its own read-ahead moves
- * the whole buffer for each. So it reads from `incoming` and writes to `outgoing`, and these meet
- * the socket in large pieces.
- */
 struct wire {
     struct tls *tls;
     struct tls_session session;
-    int fd;
-    int socket_errno;
-    bool at_end;
-    size_t batch_bytes;
-    uint64_t received_bytes;
-    struct buffer incoming;
-    struct buffer outgoing;
+    struct conduit conduit;
 
     struct roll_entry ends; /* who we are, and who the peer is */
     bool established;
@@ -50,79 +28,6 @@ struct wire {
     struct buffer unsealed; /* frames that wait to share a record */
     struct buffer frame;    /* the one that is arriving, header first */
 };
-
-static void buffer_append(struct buffer *buffer, const void *data, size_t size)
-{
-    if (buffer->taken > buffer->count / 2) {
-        buffer->count -= buffer->taken;
-        memmove(buffer->items, buffer->items + buffer->taken, buffer->count);
-        buffer->taken = 0;
-    }
-    ARRAY_RESERVE(*buffer, buffer->count + size);
-    memcpy(buffer->items + buffer->count, data, size);
-    buffer->count += size;
-}
-
-/* One large message should not leave a connection large for ever. */
-static void buffer_empty(struct buffer *buffer)
-{
-    buffer->count = buffer->taken = 0;
-    if (buffer->capacity > 2 * WIDE_BYTES) {
-        free(buffer->items);
-        *buffer = (struct buffer){0};
-    }
-}
-
-static bool refill(struct wire *wire)
-{
-    struct buffer *incoming = &wire->incoming;
-    ARRAY_RESERVE(*incoming, wire->batch_bytes);
-    ssize_t got = recv(wire->fd, incoming->items, wire->batch_bytes, 0);
-    incoming->taken = 0;
-    incoming->count = (size_t)MAX(got, 0);
-    wire->received_bytes += incoming->count;
-    wire->at_end = got == 0;
-    if (got < 0 && errno != EAGAIN && errno != EINTR)
-        wire->socket_errno = errno;
-    return got > 0;
-}
-
-static int bio_read(BIO *bio, char *data, size_t size, size_t *got)
-{
-    struct wire *wire = BIO_get_data(bio);
-    struct buffer *incoming = &wire->incoming;
-    BIO_clear_retry_flags(bio);
-    if (incoming->taken == incoming->count && !refill(wire)) {
-        BIO_set_retry_read(bio);
-        return 0;
-    }
-    *got = MIN(size, incoming->count - incoming->taken);
-    memcpy(data, incoming->items + incoming->taken, *got);
-    incoming->taken += *got;
-    return 1;
-}
-
-static int bio_write(BIO *bio, const char *data, size_t size, size_t *written)
-{
-    buffer_append(&((struct wire *)BIO_get_data(bio))->outgoing, data, size);
-    *written = size;
-    return 1;
-}
-
-static long bio_control(BIO *bio, int command, long number, void *pointer)
-{
-    return command == BIO_CTRL_FLUSH;
-}
-
-static BIO_METHOD *bio_method;
-
-static void define_bio_method(void)
-{
-    bio_method = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "sheaf wire");
-    BIO_meth_set_read_ex(bio_method, bio_read);
-    BIO_meth_set_write_ex(bio_method, bio_write);
-    BIO_meth_set_ctrl(bio_method, bio_control);
-}
 
 static void put_frame(struct wire *wire, const ProtobufCMessage *message, uint64_t call,
                       uint64_t answers)
@@ -154,25 +59,18 @@ static void put_revocations_if_newer(struct wire *wire)
 
 struct wire *wire_new(struct tls *tls, const struct endpoint *expected)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, define_bio_method);
-
     struct wire *wire = NEW(struct wire);
     wire->tls = tls;
     wire->ends.self = tls_session_open(&wire->session, tls, expected);
     wire->ends.accepted = !expected;
-    wire->fd = -1;
-    wire->batch_bytes = NARROW_BYTES;
-    BIO *bio = BIO_new(bio_method);
-    BIO_set_data(bio, wire);
-    SSL_set_bio(wire->session.ssl, bio, bio);
+    conduit_open(&wire->conduit, wire->session.ssl);
     put_hello(wire);
     return wire;
 }
 
 void wire_set_socket(struct wire *wire, int fd)
 {
-    wire->fd = fd;
+    wire->conduit.fd = fd;
 }
 
 void wire_free(struct wire *wire)
@@ -181,9 +79,7 @@ void wire_free(struct wire *wire)
         return;
     roll_leave(tls_roll(wire->tls), &wire->ends);
     tls_session_close(&wire->session);
-    file_close(&wire->fd);
-    free(wire->incoming.items);
-    free(wire->outgoing.items);
+    conduit_close(&wire->conduit);
     free(wire->unsealed.items);
     free(wire->frame.items);
     free(wire);
@@ -191,7 +87,7 @@ void wire_free(struct wire *wire)
 
 int wire_socket(const struct wire *wire)
 {
-    return wire->fd;
+    return wire->conduit.fd;
 }
 
 const struct identity *wire_peer(const struct wire *wire)
@@ -222,19 +118,19 @@ bool wire_was_turned_away(const struct wire *wire)
 
 void wire_widen(struct wire *wire)
 {
-    wire->batch_bytes = WIDE_BYTES;
+    conduit_widen(&wire->conduit);
 }
 
 /* What it means that an OpenSSL call returned `result`, which was not success. */
 static enum wire_result diagnose(struct wire *wire, int result, struct error *error)
 {
     int cause = SSL_get_error(wire->session.ssl, result);
-    errno = wire->socket_errno;
-    if (cause == SSL_ERROR_WANT_READ && !wire->socket_errno && !wire->at_end)
+    errno = wire->conduit.read_errno;
+    if (cause == SSL_ERROR_WANT_READ && !wire->conduit.read_errno && !wire->conduit.at_end)
         return WIRE_WAIT;
     if (!wire_check(wire, error))
         return WIRE_FAILED;
-    if (cause == SSL_ERROR_WANT_READ && wire->socket_errno)
+    if (cause == SSL_ERROR_WANT_READ && wire->conduit.read_errno)
         error_set_errno(error, STATUS_UNAVAILABLE, "the connection broke");
     else if (cause == SSL_ERROR_WANT_READ || cause == SSL_ERROR_ZERO_RETURN)
         error_set(error, STATUS_UNAVAILABLE, "it closed the connection");
@@ -269,7 +165,7 @@ enum wire_result wire_handshake(struct wire *wire, struct error *error)
     if (!tls_session_identify(&wire->session, &wire->ends.peer, error))
         return WIRE_FAILED;
     wire->established = true;
-    wire->ends.fd = wire->fd;
+    wire->ends.fd = wire->conduit.fd;
     /* In this order, a revocation that the check misses finds the connection on the roll. */
     if (roll_enter(tls_roll(wire->tls), &wire->ends, error) && wire_check(wire, error))
         return WIRE_DONE;
@@ -305,27 +201,19 @@ void wire_put_bytes(struct wire *wire, const void *data, size_t size)
 
 size_t wire_queued_bytes(const struct wire *wire)
 {
-    return wire->unsealed.count + wire->outgoing.count - wire->outgoing.taken;
+    return wire->unsealed.count + buffer_left_bytes(&wire->conduit.outgoing);
 }
 
 enum wire_result wire_flush(struct wire *wire, struct error *error)
 {
     if (wire->established)
         seal_frames(wire);
-    struct buffer *outgoing = &wire->outgoing;
-    while (outgoing->taken < outgoing->count) {
-        ssize_t sent = send(wire->fd, outgoing->items + outgoing->taken,
-                            outgoing->count - outgoing->taken, MSG_NOSIGNAL);
-        if (sent < 0 && (errno == EAGAIN || errno == EINTR))
-            return WIRE_WAIT;
-        if (sent < 0) {
-            error_set_errno(error, STATUS_UNAVAILABLE, "the connection broke");
-            return WIRE_FAILED;
-        }
-        outgoing->taken += (size_t)sent;
-    }
-    buffer_empty(outgoing);
-    return WIRE_DONE;
+    if (conduit_flush(&wire->conduit))
+        return WIRE_DONE;
+    if (errno == EAGAIN || errno == EINTR)
+        return WIRE_WAIT;
+    error_set_errno(error, STATUS_UNAVAILABLE, "the connection broke");
+    return WIRE_FAILED;
 }
 
 enum wire_result wire_get_bytes(struct wire *wire, void *buffer, size_t size, size_t *done,
@@ -426,12 +314,12 @@ size_t wire_bytes_to_come(const struct wire *wire, size_t size)
 {
     size_t plain = size - MIN(size, (size_t)SSL_pending(wire->session.ssl));
     size_t sealed = plain + howmany(plain, SSL3_RT_MAX_PLAIN_LENGTH) * RECORD_OVERHEAD_BYTES;
-    return sealed - MIN(sealed, wire->incoming.count - wire->incoming.taken);
+    return sealed - MIN(sealed, buffer_left_bytes(&wire->conduit.incoming));
 }
 
 uint64_t wire_received_bytes(const struct wire *wire)
 {
-    return wire->received_bytes;
+    return wire->conduit.received_bytes;
 }
 
 bool wire_is_mid_frame(const struct wire *wire)

@@ -18,9 +18,7 @@ enum wire_result {
 
 struct wire;
 
-/*
- * `expected` is the daemon being dialled, or NULL. Frames can be queued before there is a socket.
- */
+/* `expected` is the daemon being dialled, or NULL. Frames may be queued before it has a socket. */
 struct wire *wire_new(struct tls *tls, const struct endpoint *expected);
 void wire_set_socket(struct wire *wire, int fd); /* the wire owns it */
 void wire_free(struct wire *wire);
@@ -30,8 +28,7 @@ int wire_socket(const struct wire *wire);
 /* NULL until the handshake is over. */
 const struct identity *wire_peer(const struct wire *wire);
 
-/* Fails once either end's certificate is revoked. So does reading; what to write, the owner says.
- */
+/* Fails once either end's certificate is revoked. Reading checks this; writing does not. */
 bool wire_check(struct wire *wire, struct error *error);
 
 /* Whether it failed because we would not have this peer, or so much from it. */
