@@ -1,18 +1,17 @@
 #include "common/net/link.h"
 
 #include "common/base/clock.h"
+#include "common/net/call_list.h"
 #include "common/net/dialer.h"
 #include "common/net/tcp.h"
 #include "proto/link.pb-c.h"
 
 #include <event2/event.h>
-#include <utlist.h>
 
 /* Deadlines count ticks of a second, not the clock, so that our own pauses condemn no peer. */
 enum {
     SILENCE_TICKS = 5,
     ACCEPT_HANDSHAKE_TICKS = 10,
-    CALL_TICKS = 30,
     FRAME_TICKS = 60,
     IDLE_TICKS = 120,
 };
@@ -21,15 +20,6 @@ enum { FRAMES_PER_TURN = 64, OPEN_REQUEST_LIMIT = 256 };
 #define OPEN_REQUEST_LIMIT_BYTES (32 * MIB)
 #define OUTPUT_PAUSE_BYTES (4 * MIB)
 #define OUTPUT_LIMIT_BYTES (64 * MIB)
-
-struct call {
-    uint64_t number;
-    const ProtobufCMessageDescriptor *answer_type;
-    link_answer_fn *done;
-    void *context;
-    unsigned age_ticks;
-    struct call *prev, *next;
-};
 
 struct link {
     const struct network *network;
@@ -48,8 +38,7 @@ struct link {
     struct timer *ticker;
     bool paused;
 
-    struct call *calls;
-    uint64_t last_call;
+    struct call_list calls;
     unsigned open_requests;
     size_t open_request_bytes;
     unsigned silent_ticks;
@@ -81,14 +70,6 @@ static void release(struct link **link)
 /* A handler may end the link, which must then outlive the function that called the handler. */
 #define HOLD_SCOPE(link) AUTO(release) __attribute__((unused)) struct link *held = hold(link)
 
-static void finish_call(struct link *link, struct call *call, const void *answer,
-                        const struct error *error)
-{
-    DL_DELETE(link->calls, call);
-    call->done(call->context, answer, error);
-    free(call);
-}
-
 /* Every ending comes through here. Returns the connection, for the caller to dispose of. */
 static struct wire *end(struct link *link, const struct error *error, bool notify)
 {
@@ -105,8 +86,7 @@ static struct wire *end(struct link *link, const struct error *error, bool notif
     timer_free(link->ticker);
     if (link->accepted)
         link->doorman.on_gone(link->doorman.context, link);
-    while (link->calls)
-        finish_call(link, link->calls, NULL, error);
+    call_list_fail(&link->calls, error);
     if (notify && link->handlers->on_closed)
         link->handlers->on_closed(link->context, link, error);
     release(&link);
@@ -166,21 +146,12 @@ void link_call(struct link *link, const ProtobufCMessage *message,
                const ProtobufCMessageDescriptor *answer_type, link_answer_fn *done, void *context)
 {
     /* A link that is ending still fails every call on its list. */
-    struct call *call = NEW(struct call);
-    *call = (struct call){++link->last_call, answer_type, done, context};
-    DL_APPEND(link->calls, call);
-    put(link, message, call->number, 0);
+    put(link, message, call_list_add(&link->calls, answer_type, done, context), 0);
 }
 
 void link_forget_calls(struct link *link, const void *context)
 {
-    struct call *call, *next;
-    DL_FOREACH_SAFE(link->calls, call, next) {
-        if (call->context == context) {
-            DL_DELETE(link->calls, call);
-            free(call);
-        }
-    }
+    call_list_forget(&link->calls, context);
 }
 
 /* We stop reading from a caller that does not read its answers, or has too much work open. */
@@ -257,17 +228,6 @@ static void take_request(struct link *link, const struct frame *frame, struct ar
     }
 }
 
-static void take_answer(struct link *link, const struct frame *frame, struct arena *arena)
-{
-    struct call *call;
-    DL_SEARCH_SCALAR(link->calls, call, number, frame->answers);
-    if (!call)
-        return;
-    struct error error;
-    const void *answer = frame_open(frame, call->answer_type, arena, &error);
-    finish_call(link, call, answer, answer ? NULL : &error);
-}
-
 static enum wire_result take_frame(struct link *link, struct error *error)
 {
     AUTO_ARENA arena = {0};
@@ -277,7 +237,7 @@ static enum wire_result take_frame(struct link *link, struct error *error)
         return result;
     link->unfinished_frame_ticks = 0;
     if (frame.answers)
-        take_answer(link, &frame, &arena);
+        call_list_answer(&link->calls, &frame, &arena);
     else if (frame_is(&frame, &sheaf__ping__descriptor))
         put(link, MESSAGE_NEW(&arena, sheaf__done), 0, frame.call);
     else if (frame_is(&frame, &sheaf__failure__descriptor))
@@ -365,15 +325,8 @@ static void on_tick(void *context)
         return;
     }
     if (!link->accepted && link_peer(link))
-        put(link, &(Sheaf__Ping)SHEAF__PING__INIT.base, ++link->last_call, 0);
-
-    struct call *call;
-    DL_FOREACH(link->calls, call)
-        call->age_ticks++;
-    while (link->calls && link->calls->age_ticks > CALL_TICKS) {
-        error_set(&error, STATUS_UNAVAILABLE, "%s: no answer in %d s", link_name(link), CALL_TICKS);
-        finish_call(link, link->calls, NULL, &error);
-    }
+        put(link, &(Sheaf__Ping)SHEAF__PING__INIT.base, call_list_next_number(&link->calls), 0);
+    call_list_tick(&link->calls, link_name(link));
 }
 
 static struct link *link_new(const struct network *network, const struct endpoint *endpoint,

@@ -1,6 +1,6 @@
 /*
  * A control connection on an event loop: messages, calls with answers, and deadlines on everything.
- * The dialling side pings a silent peer, and gives it up after five seconds.
+ * The dialling side pings each second, and gives a peer up after five seconds of silence.
  */
 #pragma once
 
