@@ -240,9 +240,8 @@ static enum wire_result take_frame(struct link *link, struct error *error)
         call_list_answer(&link->calls, &frame, &arena);
     else if (frame_is(&frame, &sheaf__ping__descriptor))
         put(link, MESSAGE_NEW(&arena, sheaf__done), 0, frame.call);
-    else if (frame_is(&frame, &sheaf__failure__descriptor))
-        return frame_open(&frame, &sheaf__done__descriptor, &arena, error) ? WIRE_DONE
-                                                                           : WIRE_FAILED;
+    else if (frame_is_failure(&frame, &arena, error))
+        return WIRE_FAILED;
     else
         take_request(link, &frame, &arena);
     return WIRE_DONE;

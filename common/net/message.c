@@ -127,18 +127,24 @@ bool frame_is(const struct frame *frame, const ProtobufCMessageDescriptor *type)
     return text_equal(frame->type, type->short_name);
 }
 
+bool frame_is_failure(const struct frame *frame, struct arena *arena, struct error *error)
+{
+    if (!frame_is(frame, &sheaf__failure__descriptor))
+        return false;
+    const Sheaf__Failure *failure =
+        message_decode(arena, &sheaf__failure__descriptor, frame->body, error);
+    if (failure) {
+        bool known = failure->status >= STATUS_OTHER && failure->status <= STATUS_CORRUPT;
+        error_set(error, known ? failure->status : STATUS_UNAVAILABLE, "%s", failure->text);
+    }
+    return true;
+}
+
 void *frame_open(const struct frame *frame, const ProtobufCMessageDescriptor *type,
                  struct arena *arena, struct error *error)
 {
-    if (frame_is(frame, &sheaf__failure__descriptor)) {
-        Sheaf__Failure *failure =
-            message_decode(arena, &sheaf__failure__descriptor, frame->body, error);
-        if (failure) {
-            bool known = failure->status >= STATUS_OTHER && failure->status <= STATUS_CORRUPT;
-            error_set(error, known ? failure->status : STATUS_UNAVAILABLE, "%s", failure->text);
-        }
+    if (frame_is_failure(frame, arena, error))
         return NULL;
-    }
     if (frame_is(frame, type))
         return message_decode(arena, type, frame->body, error);
     error_set(error, STATUS_OTHER, "expected a %s message, not %s", type->short_name, frame->type);

@@ -54,6 +54,9 @@ bool frame_decode(struct arena *arena, ProtobufCBinaryData bytes, struct frame *
 
 bool frame_is(const struct frame *frame, const ProtobufCMessageDescriptor *type);
 
+/* Whether the frame is a Failure. If so, `error` becomes the one that it describes. */
+bool frame_is_failure(const struct frame *frame, struct arena *arena, struct error *error);
+
 /* The frame's message if it has this type. A Failure becomes the error that it describes. */
 void *frame_open(const struct frame *frame, const ProtobufCMessageDescriptor *type,
                  struct arena *arena, struct error *error);

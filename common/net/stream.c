@@ -86,9 +86,7 @@ static bool receive_any(struct stream *stream, struct arena *arena, struct frame
     while ((result = wire_get(stream->wire, arena, frame, error)) == WIRE_WAIT &&
            await_input(stream, 1, wire_is_mid_frame(stream->wire), error))
         continue;
-    if (result == WIRE_DONE && !frame->answers && frame_is(frame, &sheaf__failure__descriptor))
-        return frame_open(frame, &sheaf__done__descriptor, arena, error) != NULL;
-    return result == WIRE_DONE;
+    return result == WIRE_DONE && (frame->answers || !frame_is_failure(frame, arena, error));
 }
 
 /* A peer that hangs up while we write may have said why. */
@@ -97,10 +95,8 @@ static void find_last_words(struct stream *stream, struct error *error)
     AUTO_ARENA arena = {0};
     struct frame frame;
     struct error said;
-    while (wire_get(stream->wire, &arena, &frame, &said) == WIRE_DONE) {
-        if (frame_is(&frame, &sheaf__failure__descriptor))
-            frame_open(&frame, &sheaf__done__descriptor, &arena, error);
-    }
+    while (wire_get(stream->wire, &arena, &frame, &said) == WIRE_DONE)
+        frame_is_failure(&frame, &arena, error);
 }
 
 static bool flush(struct stream *stream, struct error *error)
