@@ -19,12 +19,6 @@ uint64_t clock_wall_us(void)
     return read_clock(CLOCK_REALTIME);
 }
 
-void clock_sleep(uint64_t duration_us)
-{
-    struct timeval duration = clock_timeval(duration_us);
-    nanosleep(&(struct timespec){duration.tv_sec, duration.tv_usec * 1000}, NULL);
-}
-
 struct timeval clock_timeval(uint64_t duration_us)
 {
     return (struct timeval){(time_t)(duration_us / SECOND_US),

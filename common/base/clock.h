@@ -15,7 +15,6 @@ uint64_t clock_now_us(void);
 /* Since 1970, for stamps that other machines read. */
 uint64_t clock_wall_us(void);
 
-void clock_sleep(uint64_t duration_us);
 struct timeval clock_timeval(uint64_t duration_us);
 
 static inline double clock_seconds(uint64_t duration_us)

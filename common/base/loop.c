@@ -203,8 +203,3 @@ void timer_stop(struct timer *timer)
 {
     evtimer_del(timer->event);
 }
-
-bool timer_is_set(const struct timer *timer)
-{
-    return evtimer_pending(timer->event, NULL);
-}

@@ -34,4 +34,3 @@ void timer_free(struct timer *timer);
 void timer_after(struct timer *timer, uint64_t delay_us);
 void timer_every(struct timer *timer, uint64_t period_us);
 void timer_stop(struct timer *timer);
-bool timer_is_set(const struct timer *timer);
