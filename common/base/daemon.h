@@ -14,8 +14,7 @@ struct daemon_arguments {
 bool daemon_parse_arguments(char **arguments, const char *summary, struct arena *arena,
                             struct daemon_arguments *parsed, struct error *error);
 
-/* Keeps a second daemon out of a folder for as long as `lock_fd`, which the caller closes, is open.
- */
+/* Keeps a second daemon out of a folder until the caller closes `lock_fd`. */
 bool daemon_lock_folder(const char *folder, int *lock_fd, struct error *error);
 
 /*

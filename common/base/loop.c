@@ -54,7 +54,12 @@ static void on_bell(int fd, short what, void *context)
     run_postings(context);
 }
 
-/* With no descriptor for its signal pipe, libevent ends the process. This takes us back instead. */
+/*
+ * With no descriptors for its signal pipe, libevent ends the process. Looking for spare ones first
+ * is not enough, since another thread may take them. Nor is jumping out of libevent, which leaks
+ * the descriptors that it had opened, just when they are scarce. So we look, and jump only after
+ * losing that race.
+ */
 static __thread jmp_buf *escape;
 
 static void on_libevent_fatal(int code)
@@ -69,10 +74,9 @@ static void catch_libevent_fatal(void)
     event_set_fatal_callback(on_libevent_fatal);
 }
 
-/* Escaping leaks what libevent had made, so it is left for losing a race with another thread. */
 static bool has_spare_descriptors(int fd)
 {
-    int spares[4];
+    int spares[4]; /* for epoll, a timer, and the pipe's two ends */
     for (size_t i = 0; i < COUNT_OF(spares); i++)
         spares[i] = fcntl(fd, F_DUPFD_CLOEXEC, 0);
     bool enough = spares[COUNT_OF(spares) - 1] >= 0;

@@ -10,8 +10,7 @@
 #include <sys/socket.h>
 #include <utlist.h>
 
-/* Those who have shown a certificate, the roll limits. Strangers get an eighth of the descriptors.
- */
+/* Strangers get an eighth of the descriptors. The roll limits those with a certificate. */
 enum { HANDSHAKE_LIMIT = 1024, DESCRIPTORS_PER_HANDSHAKE = 8 };
 enum { LEAVER_LIMIT = 32, LOGGED_REFUSALS_PER_MINUTE = 30 };
 

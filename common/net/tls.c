@@ -119,7 +119,7 @@ static int on_verified(int ok, X509_STORE_CTX *verification)
 
 static SSL_CTX *context_new(void)
 {
-    /* A thread that is still resolving a name at exit must not find the library torn down. */
+    /* OpenSSL's clean-up at exit would only free what the kernel is about to take back. */
     OPENSSL_init_ssl(OPENSSL_INIT_NO_ATEXIT, NULL);
     SSL_CTX *context = SSL_CTX_new(TLS_method());
     if (!context)
