@@ -89,11 +89,12 @@ static int race_judge(struct race *race)
 
 int tcp_dial(const struct address *address, uint64_t timeout_us, int cancel_fd, struct error *error)
 {
-    uint64_t deadline_us = clock_now_us() + timeout_us;
     AUTO(free_targets) struct addrinfo *targets = resolve(address->host, address->port, error);
     if (!targets)
         return -1;
 
+    /* Counted from here: a resolver takes seconds to pass over a name server that is down. */
+    uint64_t deadline_us = clock_now_us() + timeout_us;
     struct race race = {.watched = {{.fd = cancel_fd, .events = POLLIN}}, .count = 1};
     int fd = -1;
     for (const struct addrinfo *next = targets; fd < 0 && (next || race.count > 1);) {

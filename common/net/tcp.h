@@ -8,7 +8,8 @@
 
 /*
  * Connects to whichever of the host's addresses answers first, so that a dead one costs only a
- * moment. Blocks until then, until `timeout_us` have passed, or until `cancel_fd` is readable.
+ * moment. Blocks for as long as resolving the name takes, and then until it is connected,
+ * `timeout_us` have passed, or `cancel_fd` is readable.
  */
 int tcp_dial(const struct address *address, uint64_t timeout_us, int cancel_fd,
              struct error *error);
