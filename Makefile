@@ -14,9 +14,10 @@ WARNINGS += -Wno-unused-parameter -Wno-missing-field-initializers
 if_accepted = $(shell $(CC) -Werror $(1) -E -x c /dev/null >/dev/null 2>&1 && echo $(1))
 HARDENING := -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=3 -fstack-protector-strong -fstack-clash-protection \
 	-fPIE $(call if_accepted,-fcf-protection) $(call if_accepted,-mbranch-protection=standard)
+LINK_HARDENING := -pie -Wl,-z,relro,-z,now,-z,noexecstack,-z,separate-code
 LANGUAGE := -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I. -isystem $(BUILD)/generated
 COMPILE = $(CC) $(LANGUAGE) $(CPPFLAGS) $(HARDENING) $(CFLAGS) -pthread -MD -MP
-LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -pie -Wl,-z,relro,-z,now,-z,noexecstack,-z,separate-code,--as-needed
+LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread $(LINK_HARDENING) -Wl,--as-needed
 LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lm
 
 sources = $(sort $(shell find $(1) -name '*.c'))

@@ -23,17 +23,17 @@ test-programs: all $(SUITES) $(PYTHON_PROTOS)
 test-packages:
 	@deploy/install-packages build test
 
-# $(call run_tests,FOLDERS): builds in each, then tests them all. Some tests look at the release
-# programs, whichever they run.
+# $(call run_tests,FOLDERS,OPTION): builds in each, then tests them all. Some tests look at the
+# release programs, whichever they run.
 define run_tests
 	+@$(MAKE) -j$(JOBS) all
 	+@$(foreach folder,$(1),$(MAKE) -j$(JOBS) BUILD=$(folder) \
 		$(if $(filter %/fuzz,$(folder)),fuzz-programs,test-programs) &&) true
-	@PYTHON=$(PYTHON) tests/run $(1)
+	@PYTHON=$(PYTHON) tests/run $(2) $(1)
 endef
 
 test: test-packages ## Run every test, all but the largest under sanitizers
-	$(call run_tests,$(BUILD) $(addprefix $(BUILD)/,asan tsan fuzz))
+	$(call run_tests,$(BUILD) $(addprefix $(BUILD)/,asan tsan fuzz),--release)
 
 test-plain: test-packages ## Run the unit and system tests on the programs as they are released
 	$(call run_tests,$(BUILD))

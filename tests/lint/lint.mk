@@ -1,17 +1,19 @@
 C_FILES := $(sort $(shell find common $(PARTS) deploy tests -name '*.[ch]'))
-TIDY_STAMPS := $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
+TIDY_OBJECTS := $(call objects,$(filter %.c,$(C_FILES)))
 TYPED_PYTHON := $(shell find tests deploy -name '*.py' -not -path 'tests/system/*')
 
 .PHONY: lint lint-quick lint-tidy format
 
-# A file's object is rebuilt whenever it or a header that it uses changes.
-$(BUILD)/tidy/%.ok: $(BUILD)/objects/%.o .clang-tidy
-	@mkdir -p $(@D)
-	@clang-tidy --quiet $*.c -- $(LANGUAGE) -Xclang -analyzer-config -Xclang max-nodes=15000 \
-		>$@.log 2>&1 || { cat $@.log; exit 1; }
+# Checks the files whose objects are new, which they are whenever a header of theirs has changed.
+# clang-tidy is slow to start, so each process takes many.
+$(BUILD)/tidy.ok: $(TIDY_OBJECTS) .clang-tidy
+	@echo $(patsubst $(BUILD)/objects/%.o,%.c,$(if $(filter .clang-tidy,$?),$(TIDY_OBJECTS),$?)) | \
+		xargs -P $(JOBS) -n 16 sh -c 'clang-tidy --quiet "$$@" -- $(LANGUAGE) \
+			-Xclang -analyzer-config -Xclang max-nodes=15000' - >$@.log 2>&1 || \
+		{ grep -v 'warnings\? generated' $@.log; exit 1; }
 	@touch $@
 
-lint-tidy: $(TIDY_STAMPS)
+lint-tidy: $(BUILD)/tidy.ok
 
 lint-quick:
 	tests/lint/check-layers

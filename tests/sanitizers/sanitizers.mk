@@ -13,7 +13,9 @@ SANITIZERS_fuzz := -fsanitize=address,undefined,fuzzer-no-link -D__SANITIZE_ADDR
 ifdef FLAVOUR
 override CFLAGS := -O1 -g1 -fno-omit-frame-pointer -fno-sanitize-recover=all $(SANITIZERS_$(FLAVOUR))
 # Fortified calls would bypass the sanitizers' checks, and their added code sets off false warnings.
-HARDENING := -fPIE
+# At a fixed address, their tables need no relocating each time that a program starts.
+HARDENING := -fno-pie
+LINK_HARDENING := -no-pie
 WARNINGS :=
 endif
 

@@ -11,6 +11,8 @@ from typing import Any, Callable, Optional, Sequence, TypeVar
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("SHEAF_BUILD", "build")
+# The build whose `sheaf` sets grids up and waits for them. Under a sanitizer, that is slow.
+SETUP_BUILD = ROOT / os.environ.get("SHEAF_SETUP_BUILD", BUILD)
 DAEMONS = ("rlsd", "coallocd", "serverd")  # in the order of their ports
 PATIENCE = 120.0
 
@@ -27,7 +29,7 @@ def wait_for(condition: Callable[[], Optional[T]], what: str, patience: float = 
             return value
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         # A condition that runs a command would otherwise take a whole core from what it waits for.
-        time.sleep(min(1, 0.02 + 2 * (time.monotonic() - asked_at)))
+        time.sleep(min(1, 0.02 + 4 * (time.monotonic() - asked_at)))
 
 
 @dataclass
@@ -74,7 +76,7 @@ class Grid:
 
     def init(self) -> None:
         """Writes the inventory and makes, or updates, everyone's folder."""
-        subprocess.run([BUILD / "bin/sheaf", "grid", "init", self.write_inventory(), "-o",
+        subprocess.run([SETUP_BUILD / "bin/sheaf", "grid", "init", self.write_inventory(), "-o",
                         self.folder / "grid"], check=True, stdout=subprocess.DEVNULL)
 
     def config(self, name: str) -> Path:
@@ -135,7 +137,7 @@ class Grid:
         return self
 
     def wait_until_ready(self) -> None:
-        self.sheaf("status", "--wait", "60")
+        self.sheaf("status", "--wait", "60", build=SETUP_BUILD)
 
     def close(self) -> None:
         try:
@@ -146,9 +148,10 @@ class Grid:
         finally:
             self.kill()
 
-    def spawn(self, *arguments: object, user: str = "ops", **options: Any) -> subprocess.Popen[str]:
+    def spawn(self, *arguments: object, user: str = "ops", build: Path = BUILD,
+              **options: Any) -> subprocess.Popen[str]:
         """Starts a sheaf command, in the grid's folder."""
-        command = [*self.members[user].prefix, str(BUILD / "bin/sheaf"), "--config",
+        command = [*self.members[user].prefix, str(build / "bin/sheaf"), "--config",
                    str(self.config(user)), *map(str, arguments)]
         usual: dict[str, Any] = {"cwd": self.folder, "stdin": subprocess.DEVNULL,
                                  "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

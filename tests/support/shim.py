@@ -65,9 +65,7 @@ class Shim:
         assert library.exists(), "run 'make test-programs' first"
         folder.mkdir(parents=True)
         self.folder = folder
-        sanitizer = os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"
-        self.prefix = ["env", f"LD_PRELOAD={library}", f"SHEAF_SHIM={folder}",
-                       f"ASAN_OPTIONS={sanitizer}"]
+        self.prefix = ["env", f"LD_PRELOAD={library}", f"SHEAF_SHIM={folder}"]
         self._rules: dict[int, str] = {}
         self._numbers = count()
 

@@ -10,6 +10,4 @@ DAY = 24 * 3600
 def world(**settings: object) -> dict[str, str]:
     """An environment, for Popen's `env`."""
     variables = {f"WORLD_{name.upper()}": str(value) for name, value in settings.items()}
-    return os.environ | variables | {
-        "LD_PRELOAD": str(BUILD / "tests/trust/world.so"),
-        "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"}
+    return os.environ | variables | {"LD_PRELOAD": str(BUILD / "tests/trust/world.so")}
