@@ -3,29 +3,12 @@
 #include "coallocd/scheduler/dispute.h"
 #include "coallocd/scheduler/probe.h"
 #include "coallocd/scheduler/shortlist.h"
-#include "coallocd/scheduler/window.h"
+#include "coallocd/scheduler/stall.h"
+#include "coallocd/scheduler/streak.h"
 #include "common/base/clock.h"
 
 #define TICK_US (4 * MILLISECOND_US)
 #define TICK_PER_SERVER_US 200
-
-/*
- * A server with work that sends nothing for this long loses the work, and is down until it sends
- * something. After each rest it is asked for a few bytes. Both times double.
- */
-#define FIRST_STALL_US (4 * SECOND_US)
-#define FIRST_REST_US SECOND_US
-enum { DOUBLING_LIMIT = 4 };
-
-/*
- * Chunks that have arrived in order, and that no decision waits for. They go on the board as one at
- * the next tick, which with many servers saves most of the scheduler's work.
- */
-struct streak {
-    struct range range;
-    uint64_t last_us;
-    uint64_t limit; /* a chunk that reaches this offset does call for a decision */
-};
 
 /* What strategies need not know about a server. */
 struct standing {
@@ -34,8 +17,7 @@ struct standing {
     bool benched; /* by --max-servers */
     bool hungry;
     struct rangeset bad;
-    unsigned stalls;
-    uint64_t rest_until_us; /* 0 unless it has stalled */
+    struct stall stall;
 };
 
 struct scheduler {
@@ -137,17 +119,6 @@ static void book(struct scheduler *scheduler, struct board_server *server, struc
         board_revoke(board, other, range);
 }
 
-/* Once everything is assigned, servers take over each other's work, and every chunk matters. */
-static void begin_streak(struct streak *streak, const struct board *board,
-                         const struct board_server *server)
-{
-    if (server->queue.bytes <= server->low_water_bytes || rangeset_is_empty(&board->unassigned))
-        return;
-    struct range routine =
-        range_head(server->queue.items[0], server->queue.bytes - server->low_water_bytes);
-    *streak = (struct streak){RANGE(routine.begin, routine.begin), .limit = routine.end};
-}
-
 static void end_streak(struct scheduler *scheduler, uint32_t slot)
 {
     struct streak *streak = &scheduler->standings.items[slot].streak;
@@ -165,7 +136,7 @@ static void end_streaks(struct scheduler *scheduler)
 
 static bool is_available(const struct standing *standing)
 {
-    return standing->reachable && standing->rest_until_us == 0;
+    return standing->reachable && standing->stall.rest_until_us == 0;
 }
 
 static void update_up(struct scheduler *scheduler, uint32_t slot)
@@ -189,7 +160,7 @@ void scheduler_set_reachable(struct scheduler *scheduler, uint32_t slot, bool re
 {
     struct standing *standing = &scheduler->standings.items[slot];
     if (standing->reachable != reachable)
-        standing->rest_until_us = 0;
+        standing->stall.rest_until_us = 0;
     standing->reachable = reachable;
     update_up(scheduler, slot);
 }
@@ -226,21 +197,18 @@ void scheduler_arrived(struct scheduler *scheduler, uint32_t slot, struct range 
                        uint64_t now_us)
 {
     struct streak *streak = &scheduler->standings.items[slot].streak;
-    if (range.begin == streak->range.end && range.end < streak->limit) {
-        streak->range.end = range.end;
-        streak->last_us = now_us;
+    if (streak_extend(streak, range, now_us))
         return;
-    }
     struct board *board = &scheduler->board;
     struct board_server *server = &board->servers.items[slot];
     board->now_us = now_us;
     end_streak(scheduler, slot);
     if (!server->up) {
-        scheduler->standings.items[slot].rest_until_us = 0;
+        scheduler->standings.items[slot].stall.rest_until_us = 0;
         update_up(scheduler, slot);
     }
     book(scheduler, server, range, now_us);
-    begin_streak(streak, board, server);
+    *streak = streak_begin(board, server);
 }
 
 static void reopen(struct board *board, struct range range)
@@ -287,35 +255,6 @@ void scheduler_disputed(struct scheduler *scheduler, struct range block)
 void scheduler_settled(struct scheduler *scheduler, struct range block)
 {
     dispute_close(&scheduler->disputes, block);
-}
-
-/* Asks a stalled server for a few bytes, missing ones if it has any, without counting on them. */
-static void knock(struct board *board, const struct board_server *server)
-{
-    struct range range = rangeset_first(&server->held, RANGE_ALL);
-    ARRAY_EACH(held, server->held.ranges) {
-        if (rangeset_touches(&board->missing, *held))
-            range = rangeset_first(&board->missing, *held);
-    }
-    if (range_is_empty(range))
-        return;
-    ARRAY_PUSH(board->orders, (struct order){server->slot, RANGE_ALL, true});
-    ARRAY_PUSH(board->orders, (struct order){server->slot, range_head(range, LEAST_PART_BYTES)});
-}
-
-static void check_stall(struct scheduler *scheduler, struct board_server *server)
-{
-    struct standing *standing = &scheduler->standings.items[server->slot];
-    uint64_t now_us = scheduler->board.now_us;
-    unsigned doublings = MIN(standing->stalls, DOUBLING_LIMIT);
-    if (standing->rest_until_us > 0 && standing->rest_until_us <= now_us)
-        knock(&scheduler->board, server);
-    else if (meter_silence_us(&server->meter, now_us) > FIRST_STALL_US << doublings)
-        standing->stalls++;
-    else
-        return;
-    standing->rest_until_us = now_us + (FIRST_REST_US << doublings);
-    update_up(scheduler, server->slot);
 }
 
 /* Chooses again among all the servers that could be used, and takes the others down. */
@@ -376,9 +315,11 @@ struct decision scheduler_decide(struct scheduler *scheduler, uint64_t now_us)
     if (tick) {
         scheduler->next_tick_us = now_us + TICK_US + TICK_PER_SERVER_US * board->servers.count;
         ARRAY_EACH(server, board->servers) {
+            struct standing *standing = &scheduler->standings.items[server->slot];
             end_streak(scheduler, server->slot);
-            check_stall(scheduler, server);
-            begin_streak(&scheduler->standings.items[server->slot].streak, board, server);
+            if (stall_check(&standing->stall, board, server))
+                update_up(scheduler, server->slot);
+            standing->streak = streak_begin(board, server);
         }
     }
     scheduler->strategy_begun = scheduler->strategy_begun || gather_forecasts(scheduler);

@@ -2,9 +2,10 @@
 #pragma once
 
 #include "coallocd/scheduler/board.h"
+#include "common/transfer/chunking.h"
 
-/* One TLS record, and a sender's smallest chunk. Dividing work more finely gains nothing. */
-#define LEAST_PART_BYTES (16 * KIB)
+/* Dividing work more finely than a server sends it gains nothing. */
+#define LEAST_PART_BYTES CHUNK_LEAST_BYTES
 
 /* A server with less than this in its queue should get another piece. */
 uint64_t window_bytes(const struct board *board, const struct board_server *server);

@@ -7,8 +7,10 @@
 
 #include "common/base/units.h"
 
+/* What our servers send, from one TLS record up; and what the protocol lets any server send. */
 #define CHUNK_LEAST_BYTES (16 * KIB)
 #define CHUNK_MOST_BYTES MIB
+#define CHUNK_LIMIT_BYTES (4 * MIB)
 
 /* The first two fields are for reading. */
 struct chunking {

@@ -11,7 +11,7 @@
 #include "common/transfer/outbox.h"
 
 struct intake {
-    /* Set by the download, and fixed. */
+    /* Set by the download, and fixed from intake_start() on. */
     struct tls *tls;
     struct loop *loop;
     loop_fn *on_change; /* the assembler exists, the last block is written, or all has failed */

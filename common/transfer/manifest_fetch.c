@@ -48,8 +48,12 @@ void manifest_fetch_free(struct manifest_fetch *fetch)
     free(fetch);
 }
 
+/* None if no page is absent, or one has proved wrong. */
 static struct range claim_pages(struct manifest_fetch *fetch, uint64_t count)
 {
+    LOCK_SCOPE(&fetch->mutex);
+    if (fetch->spoiled.status || rangeset_is_empty(&fetch->absent))
+        return RANGE(0, 0);
     const struct rangeset *pool =
         rangeset_is_empty(&fetch->unasked) ? &fetch->absent : &fetch->unasked;
     struct range pages = range_head(rangeset_first(pool, RANGE_ALL), count);
@@ -58,8 +62,12 @@ static struct range claim_pages(struct manifest_fetch *fetch, uint64_t count)
 }
 
 static void file_pages(struct manifest_fetch *fetch, uint64_t first,
-                       const Sheaf__ManifestPages *batch)
+                       const Sheaf__ManifestPages *batch, _Atomic uint64_t *received_bytes)
 {
+    LOCK_SCOPE(&fetch->mutex);
+    fetch->received_bytes += protobuf_c_message_get_packed_size(&batch->base);
+    if (*received_bytes < fetch->received_bytes)
+        *received_bytes = fetch->received_bytes;
     for (size_t i = 0; i < batch->n_pages; i++) {
         ProtobufCBinaryData page = batch->pages[i];
         if (rangeset_remove(&fetch->absent, RANGE(first + i, first + i + 1)))
@@ -78,10 +86,10 @@ static void file_pages(struct manifest_fetch *fetch, uint64_t first,
     }
 }
 
-/* With the lock held, once no page is absent or one has proved wrong. */
 static enum fetch_result conclude(struct manifest_fetch *fetch, struct manifest **manifest,
                                   struct error *error)
 {
+    LOCK_SCOPE(&fetch->mutex);
     if (!fetch->manifest)
         return FETCH_OVER;
     if (fetch->spoiled.status || !manifest_check(fetch->manifest, fetch->record, &fetch->spoiled)) {
@@ -114,22 +122,15 @@ enum fetch_result manifest_fetch_run(struct manifest_fetch *fetch, struct stream
 {
     uint64_t count = FIRST_BATCH;
     uint64_t quick_us = NEVER_US;
-    LOCK_SCOPE(&fetch->mutex);
-    while (!fetch->spoiled.status && !rangeset_is_empty(&fetch->absent)) {
+    struct range pages;
+    while (!range_is_empty(pages = claim_pages(fetch, count))) {
         AUTO_ARENA arena = {0};
-        struct range pages = claim_pages(fetch, count);
-        pthread_mutex_unlock(&fetch->mutex);
         uint64_t start_us = clock_now_us();
         const Sheaf__ManifestPages *batch = ask(fetch, stream, pages, &arena, error);
         uint64_t took_us = clock_now_us() - start_us;
-        pthread_mutex_lock(&fetch->mutex);
         if (!batch)
             return FETCH_BROKEN;
-
-        fetch->received_bytes += protobuf_c_message_get_packed_size(&batch->base);
-        if (*received_bytes < fetch->received_bytes)
-            *received_bytes = fetch->received_bytes;
-        file_pages(fetch, pages.begin, batch);
+        file_pages(fetch, pages.begin, batch, received_bytes);
         quick_us = MIN(quick_us, took_us); /* about one round trip */
         if (took_us < MAX(BATCH_US, 2 * quick_us))
             count = MIN(2 * count, LARGEST_BATCH);

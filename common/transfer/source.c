@@ -2,9 +2,9 @@
 
 #include "common/base/clock.h"
 #include "common/net/tcp.h"
+#include "common/transfer/chunking.h"
 #include "proto/link.pb-c.h"
 
-#define CHUNK_LIMIT_BYTES (4 * MIB)
 #define FIRST_PAUSE_US (50 * MILLISECOND_US)
 #define LONGEST_PAUSE_US SECOND_US
 

@@ -3,6 +3,7 @@
 #include "common/net/message.h"
 
 #define COUNT_LIMIT 1000000
+#define LEAST_ALPHA 0.001
 #define AT(field) offsetof(struct tuning, field)
 
 const char *const strategy_names[] = {
@@ -17,7 +18,7 @@ const struct setting tuning_options[] = {
      .most = TEXT_OF(COUNT_LIMIT)},
     {"alpha", SETTING_NUMBER, AT(alpha),
      "For recursive: the part of the unassigned data that a round takes", .fallback = "0.5",
-     .least = "0.001", .most = "1"},
+     .least = TEXT_OF(LEAST_ALPHA), .most = "1"},
     {"least-size", SETTING_SIZE, AT(least_size),
      "For recursive: less than this is divided in one last round", .fallback = "10MB"},
     {"expect-finished-time", SETTING_DURATION, AT(expect_finished_us),
@@ -58,8 +59,8 @@ bool tuning_from_wire(struct tuning *tuning, const Sheaf__Tuning *wire, struct e
                                                     wire->least_size, wire->expect_finished_us,
                                                     wire->parts,      wire->max_servers,
                                                     wire->seed};
-    return (tuning->alpha >= 0.001 && tuning->alpha <= 1 && tuning->window <= COUNT_LIMIT &&
+    return (tuning->alpha >= LEAST_ALPHA && tuning->alpha <= 1 && tuning->window <= COUNT_LIMIT &&
             tuning->parts <= COUNT_LIMIT) ||
-           FAIL(error, STATUS_USAGE,
-                "alpha is from 0.001 to 1, and window and parts are at most %d", COUNT_LIMIT);
+           FAIL(error, STATUS_USAGE, "alpha is from %g to 1, and window and parts are at most %d",
+                LEAST_ALPHA, COUNT_LIMIT);
 }

@@ -1,4 +1,4 @@
-"""Running a program on a machine with another clock, disk or network: see tests/trust/world.c."""
+"""Running a program on a machine with another clock, disk or network: see tests/shim/world.c."""
 
 import os
 
@@ -10,4 +10,4 @@ DAY = 24 * 3600
 def world(**settings: object) -> dict[str, str]:
     """An environment, for Popen's `env`."""
     variables = {f"WORLD_{name.upper()}": str(value) for name, value in settings.items()}
-    return os.environ | variables | {"LD_PRELOAD": str(BUILD / "tests/trust/world.so")}
+    return os.environ | variables | {"LD_PRELOAD": str(BUILD / "tests/world.so")}

@@ -78,7 +78,7 @@ def test_it_follows_a_grid_without_being_reloaded(new_grid, page, folder, rng):
     grid.kill("s2")
     page.await_text("#servers", "s2 Down .* s1 Live")
     page.await_text("#datasets", "Short .* 1 of 2 s1 ?s2 down")
-    page.await_text(".transfer", r"s2 \d+% · out of reach")
+    page.await_text(".transfer", r"s2 \d+% · not in use")
     assert page.texts("#verdict") == ["Needs attention"]
     grid.kill("s1")
     page.await_text(".transfer", "Some data has no source")

@@ -139,7 +139,7 @@ function drawShares(status, transfer, progress) {
   for (const server of transfer.servers) {
     const colour = serverHue(status, server.name);
     bar.appendChild(span(colour)).style.width = `${(100 * progress * server.bytes) / sent}%`;
-    const doing = !server.up ? "out of reach" : server.rate ? rate(server.rate) : "idle";
+    const doing = !server.up ? "not in use" : server.rate ? rate(server.rate) : "idle";
     legend.append(element("li", `swatch ${colour}`, `${server.name} `,
       span("quiet", `${Math.round((100 * server.bytes) / sent)}% · ${doing}`)));
   }
