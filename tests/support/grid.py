@@ -121,8 +121,9 @@ class Grid:
 
     def stop(self, host: Optional[str] = None, daemon: Optional[str] = None) -> None:
         """Stops daemons with SIGTERM, and checks that they had not crashed and exit cleanly."""
-        self.signal(host, signal.SIGTERM, daemon)
+        # In this order: at exit, SIGCONT would discard the SIGSTOP that LeakSanitizer waits for.
         self.signal(host, signal.SIGCONT, daemon)
+        self.signal(host, signal.SIGTERM, daemon)
         for key in self._select(host, daemon):
             if key in self.daemons:
                 code = self.daemons[key].wait(PATIENCE)
