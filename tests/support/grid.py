@@ -11,7 +11,8 @@ from typing import Any, Callable, Optional, Sequence, TypeVar
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("SHEAF_BUILD", "build")
-# The build whose `sheaf` sets grids up and waits for them. Under a sanitizer, that is slow.
+RELEASE = BUILD.parent if BUILD.name in ("asan", "tsan") else BUILD
+# The build whose `sheaf` sets grids up and polls them. Under a sanitizer, that is slow.
 SETUP_BUILD = ROOT / os.environ.get("SHEAF_SETUP_BUILD", BUILD)
 DAEMONS = ("rlsd", "coallocd", "serverd")  # in the order of their ports
 PATIENCE = 120.0
@@ -173,5 +174,5 @@ class Grid:
               **options: Any) -> subprocess.CompletedProcess[str]:
         return self.finish(self.spawn(*arguments, user=user, **options), expect)
 
-    def json(self, *arguments: object, expect: Optional[int] = 0, user: str = "ops") -> Any:
-        return json.loads(self.sheaf(*arguments, "--json", expect=expect, user=user).stdout)
+    def json(self, *arguments: object, **options: Any) -> Any:
+        return json.loads(self.sheaf(*arguments, "--json", **options).stdout)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tests.support.files import disk_bytes, flip_byte
-from tests.support.grid import Grid, wait_for
+from tests.support.grid import SETUP_BUILD, Grid, wait_for
 
 
 def stored_bytes(grid: Grid, server: str) -> int:
@@ -14,7 +14,8 @@ def stored_bytes(grid: Grid, server: str) -> int:
 
 def holders(grid: Grid, name: str) -> dict[str, Any]:
     """The live ones, by name."""
-    return {each["name"]: each for each in grid.json("info", name)["holders"] if each["live"]}
+    known = grid.json("info", name, build=SETUP_BUILD)["holders"]
+    return {each["name"]: each for each in known if each["live"]}
 
 
 def wait_for_holders(grid: Grid, name: str, expected: set[str]) -> None:
@@ -22,7 +23,8 @@ def wait_for_holders(grid: Grid, name: str, expected: set[str]) -> None:
 
 
 def wait_until_clean(grid: Grid) -> None:
-    wait_for(lambda: grid.sheaf("audit", expect=None).returncode == 0, "a clean audit")
+    wait_for(lambda: grid.sheaf("audit", expect=None, build=SETUP_BUILD).returncode == 0,
+             "a clean audit")
 
 
 def wait_until_empty(grid: Grid, server: str) -> None:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import threading
 
-from tests.support.grid import wait_for
+from tests.support.grid import SETUP_BUILD, wait_for
 from tests.support.peer import Peer, message
 
 NOT_FOUND, DENIED, UNAVAILABLE = 3, 4, 5
@@ -29,7 +29,7 @@ def add_indexes(grid, count):
 def await_ring(grid, names, user="ops", copies=None):
     """Waits for a ring of exactly these nodes, which store `copies` names between them."""
     def formed():
-        result = grid.sheaf("ring", "--json", user=user, expect=None)
+        result = grid.sheaf("ring", "--json", user=user, expect=None, build=SETUP_BUILD)
         ring = json.loads(result.stdout) if result.returncode == 0 else {"nodes": []}
         return (sorted(node["name"] for node in ring["nodes"]) == sorted(names)
                 and copies in (None, sum(node["keys"] for node in ring["nodes"])) and ring)

@@ -7,9 +7,8 @@ import subprocess
 
 import pytest
 
-from tests.support.grid import BUILD, ROOT
+from tests.support.grid import RELEASE, ROOT
 
-RELEASE = BUILD.parent if BUILD.name in ("asan", "tsan") else BUILD
 BRANCH_GUARD = {"x86_64": "-fcf-protection", "aarch64": "-mbranch-protection"}
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.files import KIB, assert_same, walk, write_tree
-from tests.support.grid import BUILD, ROOT
+from tests.support.grid import BUILD, RELEASE, ROOT
 from tests.system.builds import package, run
 from tests.system.manual import readme_grid
 
@@ -39,8 +39,11 @@ def test_a_clone_installs_and_then_the_readme_works_without_it(new_grid, folder,
     clone, prefix = folder / "clone", folder / "prefix"
     data = write_tree(folder / "data", 20, 50 * KIB, rng)
     run("git", "clone", "--quiet", ROOT.as_uri(), clone)
-    # The package is the optimized build. This one is about everything else.
-    run("make", f"-j{os.cpu_count()}", "install", f"PREFIX={prefix}", "CFLAGS=-O0", cwd=clone)
+    # The package shows that the tracked files compile, so this build starts from our objects.
+    for made in ("generated", "objects"):
+        shutil.copytree(RELEASE / made, clone / "build" / made, copy_function=shutil.copy,
+                        ignore=shutil.ignore_patterns("*.d", "tests"))
+    run("make", f"-j{os.cpu_count()}", "install", f"PREFIX={prefix}", cwd=clone)
     assert "Every byte, link and time is the same" in run("make", "demo", f"DATA={data}", cwd=clone)
     check_staging_and_uninstall(clone, folder / "staged here")
     assert run("git", "status", "--porcelain", cwd=clone) == ""
