@@ -22,6 +22,11 @@ void *memory_resize(void *memory, size_t count, size_t item_size)
     return checked(reallocarray(memory, MAX(count, 1), item_size));
 }
 
+void *memory_aligned(size_t size, size_t alignment)
+{
+    return checked(aligned_alloc(alignment, size));
+}
+
 void *memory_copy(const void *source, size_t size)
 {
     void *copy = memory_resize(NULL, size, 1);

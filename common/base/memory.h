@@ -18,6 +18,7 @@
 /* Zeroed memory for `count` items; never NULL. */
 void *memory_new(size_t count, size_t item_size) __attribute__((returns_nonnull));
 void *memory_resize(void *memory, size_t count, size_t item_size) __attribute__((returns_nonnull));
+void *memory_aligned(size_t size, size_t alignment) __attribute__((returns_nonnull));
 void *memory_copy(const void *source, size_t size) __attribute__((returns_nonnull));
 
 #define NEW(type) ((type *)memory_new(1, sizeof(type)))

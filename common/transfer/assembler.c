@@ -1,5 +1,6 @@
 #include "common/transfer/assembler.h"
 
+#include "common/base/pool.h"
 #include "common/base/thread.h"
 
 #include <utlist.h>
@@ -16,8 +17,8 @@ struct partial {
     uint32_t sender; /* of its first bytes */
     bool mixed;      /* another sender has added to them */
     struct rangeset arrived;
+    uint8_t *data; /* from the pool */
     struct partial *prev, *next;
-    uint8_t data[];
 };
 
 struct assembler {
@@ -27,6 +28,7 @@ struct assembler {
     void *context;
     uint64_t wanted_bytes;
     _Atomic uint64_t written_bytes;
+    struct pool *pool;
 
     pthread_mutex_t mutex;
     struct rangeset missing;
@@ -45,13 +47,15 @@ struct assembler *assembler_new(const struct manifest *manifest, const struct ra
                                     on_verdict,
                                     context,
                                     rangeset_bytes(wanted),
+                                    .pool = pool_new(manifest->block_size),
                                     .mutex = PTHREAD_MUTEX_INITIALIZER,
                                     .missing = rangeset_slice(wanted, RANGE_ALL)};
     return assembler;
 }
 
-static void partial_free(struct partial *partial)
+static void partial_free(struct assembler *assembler, struct partial *partial)
 {
+    pool_give_back(assembler->pool, partial->data);
     rangeset_clear(&partial->arrived);
     free(partial);
 }
@@ -60,7 +64,7 @@ static void drop_partial(struct assembler *assembler, struct partial *partial)
 {
     assembler->duplicate_bytes += rangeset_bytes(&partial->arrived);
     DL_DELETE(assembler->partials, partial);
-    partial_free(partial);
+    partial_free(assembler, partial);
 }
 
 static void drop_partials(struct assembler *assembler, struct range within)
@@ -79,6 +83,7 @@ void assembler_free(struct assembler *assembler)
     drop_partials(assembler, RANGE_ALL);
     rangeset_clear(&assembler->missing);
     rangeset_clear(&assembler->disputed);
+    pool_free(assembler->pool);
     free(assembler);
 }
 
@@ -145,8 +150,8 @@ static struct partial *find_partial(struct assembler *assembler, struct block bl
         if (partial->block.index == block.index && (!apart || partial->sender == sender))
             return partial;
     }
-    partial = memory_resize(NULL, sizeof *partial + range_size(block.range), 1);
-    *partial = (struct partial){block, sender};
+    partial = NEW(struct partial);
+    *partial = (struct partial){block, sender, .data = pool_take(assembler->pool)};
     DL_APPEND(assembler->partials, partial);
     return partial;
 }
@@ -214,7 +219,7 @@ static bool take_part(struct assembler *assembler, struct block block, uint32_t 
         return true;
     }
     bool ok = judge(assembler, block, sender, !whole->mixed, whole->data, error);
-    partial_free(whole);
+    partial_free(assembler, whole);
     return ok;
 }
 
