@@ -3,8 +3,15 @@
 #include "common/base/memory.h"
 #include "common/base/thread.h"
 
-#include <sanitizer/asan_interface.h>
 #include <sys/mman.h>
+
+/* AddressSanitizer is told which buffers are spare, so that it reports any use of one. */
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(start, bytes)
+#define ASAN_UNPOISON_MEMORY_REGION(start, bytes)
+#endif
 
 #define HUGE_PAGE_BYTES (2 * MIB)
 
