@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 
 from tests.pictures import terminal
+from tests.support.browser import browser
 from tests.support.files import KIB, MIB, write_random, write_tree
 from tests.support.grid import ROOT, wait_for
 from tests.support.loopback import LoopbackGrid
-from tests.system.browser import browser
 
 FIGURES = ROOT / "docs/figures"
 RATES = {"store1": "20MB/s", "store2": "12MB/s", "store3": "6MB/s"}

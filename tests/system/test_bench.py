@@ -7,10 +7,10 @@ import signal
 
 import pytest
 
+from tests.support.browser import browser
 from tests.support.files import KIB, MIB, flip_byte, walk, write_random
 from tests.support.grid import Grid, wait_for
 from tests.support.namespaces import Network, namespaces_work
-from tests.system.browser import browser
 
 QUICK = ("--probe-time", "200ms")
 COSTS = ("authentication_seconds", "transmission_seconds", "combination_seconds")

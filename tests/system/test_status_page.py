@@ -10,9 +10,9 @@ from monitored import add_monitored, document, fetch, http_address, scrape, star
 from ring_grids import MockServer, record
 from selenium.webdriver.support.select import Select
 
+from tests.support.browser import browser
 from tests.support.files import KIB, MIB, write_random
 from tests.support.grid import wait_for
-from tests.system.browser import browser
 
 AWKWARD_NAME = "<img src=x onerror=\"document.title='run'\">&amp; \\ 'é'\n\x1b[2J\u202e" + "w" * 300
 AWKWARD_NAME_SHOWN = re.escape(AWKWARD_NAME.split("\n")[0]) + r"\\x0a\\x1b\[2J\\\S+w{300}"
