@@ -120,6 +120,17 @@ START_TEST(auto_is_near_the_limit_of_each_benchmark)
     }
 }
 
+/* What it had already sent of those bytes, it would send again. */
+START_TEST(auto_seldom_takes_work_from_a_server_only_to_give_it_back)
+{
+    for (const struct benchmark *benchmark = sample_benchmarks; benchmark->name; benchmark++) {
+        AUTO_SCENARIO scenario = benchmark->make(1);
+        AUTO_RUN run = simulation_run(&scenario, "auto");
+        ck_assert_msg(run.returned_bytes <= MIB / 2, "%s: %.0f bytes", benchmark->name,
+                      (double)run.returned_bytes);
+    }
+}
+
 START_TEST(auto_does_not_wait_for_a_frozen_server_and_uses_it_again_when_it_thaws)
 {
     AUTO_SCENARIO scenario = sample_links((double[]){80, 80}, 2, MIB);
@@ -153,4 +164,5 @@ START_TEST(auto_gives_up_on_a_corrupt_server_but_not_on_one_with_a_few_bad_block
 SUITE(&auto_gives_up_on_a_corrupt_server_but_not_on_one_with_a_few_bad_blocks,
       &maximum_flow_agrees_with_enumeration, &auto_is_near_the_optimum_on_a_thousand_placements,
       &auto_is_near_the_limit_of_each_benchmark,
+      &auto_seldom_takes_work_from_a_server_only_to_give_it_back,
       &auto_does_not_wait_for_a_frozen_server_and_uses_it_again_when_it_thaws);

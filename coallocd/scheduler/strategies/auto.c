@@ -120,35 +120,43 @@ static uint64_t committed_bytes(const struct automatic *self, const struct board
                     useful_rate(self, server));
 }
 
-/* Whether another holder could add the range to its whole share, and still finish well before. */
-static bool is_misplaced(const struct automatic *self, const struct board_server *server,
-                         struct range range)
+/* When the first other holder would finish, if it added the range to its whole share. */
+static double finish_elsewhere(const struct automatic *self, const struct board_server *server,
+                               struct range range)
 {
     const struct board *board = self->board;
-    double own_seconds = flow_plan_finish_seconds(self->plan, server->slot);
+    double soonest = INFINITY;
     ARRAY_EACH(slot, board_fragment_at(board, range.begin)->holders) {
-        double seconds = flow_plan_finish_seconds(self->plan, *slot) +
-                         (double)range_size(range) / self->planned_rates.items[*slot];
-        if (is_gain(seconds, own_seconds) && meter_has_rate(&board->servers.items[*slot].meter))
-            return true;
+        if (*slot != server->slot && meter_has_rate(&board->servers.items[*slot].meter))
+            soonest =
+                fmin(soonest, flow_plan_finish_seconds(self->plan, *slot) +
+                                  (double)range_size(range) / self->planned_rates.items[*slot]);
     }
-    return false;
+    return soonest;
 }
 
-/* Work that was given on a guess at the rates may be keeping a scarce server from its own data. */
+/*
+ * Work that was given on a guess at the rates may be keeping a scarce server from its own data.
+ * What it has time for stays: it would only get that back, and send twice what was on its way.
+ */
 static void recall_misplaced(struct automatic *self, struct board_server *server)
 {
     struct board *board = self->board;
     uint64_t committed = committed_bytes(self, server);
+    double rate = useful_rate(self, server);
+    double own_seconds = flow_plan_finish_seconds(self->plan, server->slot);
     while (server->queue.bytes > committed + LEAST_PART_BYTES) {
         struct range last = range_tail(server->queue.items[server->queue.count - 1],
                                        server->queue.bytes - committed);
         if (!rangeset_covers(&board->missing, last) || rangeset_touches(&board->shared, last))
             return;
         last.begin = MAX(last.begin, board_fragment_at(board, last.end - 1)->range.begin);
-        if (!is_misplaced(self, server, last))
+        double other_seconds = finish_elsewhere(self, server, last);
+        if (!is_gain(other_seconds, own_seconds))
             return;
+        last = range_tail(last, MAX(bytes_in(own_seconds - other_seconds, rate), LEAST_PART_BYTES));
         board_revoke(board, server, last);
+        own_seconds -= (double)range_size(last) / rate;
     }
 }
 

@@ -128,6 +128,17 @@ static void set_dead(struct world *world, uint32_t slot, bool dead)
 
 /* ---- The co-allocator. */
 
+static uint64_t returned_bytes(const struct decision *decision, const struct order *order)
+{
+    uint64_t bytes = 0;
+    for (const struct order *earlier = decision->items; !order->revoke && earlier < order;
+         earlier++) {
+        if (earlier->revoke && earlier->slot == order->slot)
+            bytes += range_size(range_overlap(earlier->range, order->range));
+    }
+    return bytes;
+}
+
 static void decide(struct world *world)
 {
     uint64_t real_start_us = clock_now_us();
@@ -139,6 +150,7 @@ static void decide(struct world *world)
     ARRAY_EACH(order, decision) {
         const struct rangeset *held = &scenario->servers.items[order->slot].held;
         world->run.misplaced_orders += !order->revoke && !rangeset_covers(held, order->range);
+        world->run.returned_bytes += returned_bytes(&decision, order);
         expect(world, world->now_us + one_way_us(world, order->slot),
                order->revoke ? HAPPENING_REVOCATION : HAPPENING_ASSIGNMENT, order->slot,
                order->range);

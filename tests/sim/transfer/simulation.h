@@ -20,6 +20,7 @@ struct run {
     uint64_t bad_blocks;
     uint64_t disputes;
     uint64_t misplaced_orders;  /* for bytes that the server lacks */
+    uint64_t returned_bytes;    /* taken from a server, and given back to it in the same decision */
     uint64_t most_queued_bytes; /* that any server had waiting at once */
     uint64_t chunks;
     double deciding_seconds; /* real time spent in the scheduler */
