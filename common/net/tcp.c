@@ -5,9 +5,9 @@
 #include "common/base/text.h"
 
 #include <errno.h>
+#include <linux/tcp.h>
 #include <netdb.h>
 #include <netinet/in.h>
-#include <netinet/tcp.h>
 #include <poll.h>
 #include <stdio.h>
 #include <sys/resource.h>
@@ -195,9 +195,19 @@ void tcp_await_bytes(int fd, uint64_t bytes)
     set_option(fd, SOL_SOCKET, SO_RCVLOWAT, (int)MIN(bytes, INT32_MAX));
 }
 
-uint64_t tcp_round_trip_us(int fd)
+static struct tcp_info info_of(int fd)
 {
     struct tcp_info info = {0};
     getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &(socklen_t){sizeof info});
-    return info.tcpi_rtt;
+    return info;
+}
+
+uint64_t tcp_round_trip_us(int fd)
+{
+    return info_of(fd).tcpi_rtt;
+}
+
+uint32_t tcp_disordered_packets(int fd)
+{
+    return info_of(fd).tcpi_rcv_ooopack;
 }

@@ -35,3 +35,6 @@ void tcp_limit_unsent(int fd, uint64_t bytes);
 void tcp_await_bytes(int fd, uint64_t bytes);
 
 uint64_t tcp_round_trip_us(int fd);
+
+/* How many have come after a gap, which is all that a receiver sees of loss. */
+uint32_t tcp_disordered_packets(int fd);

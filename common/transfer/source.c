@@ -16,6 +16,14 @@
 #define FULL_WINDOW_BYTES 1e6 /* in flight: the kernel's socket buffers may be */
 enum { LANE_LIMIT = 8 };
 
+/*
+ * On a path that keeps losing packets, a lane now and then waits out a timeout, and others can fill
+ * the link meanwhile. A slow lane's losses are more likely a crowd's, which more lanes would
+ * worsen.
+ */
+#define UNCROWDED_LANE_RATE 2e6
+enum { LOSSY_REVIEWS = 3, LOSSY_LANE_LIMIT = 4 };
+
 struct source {
     struct intake *intake;
     uint32_t index;
@@ -34,9 +42,11 @@ struct lane {
     bool attached;
     ARRAY(uint8_t) buffer;
     uint32_t round_trip_us;
-    uint64_t reviewed_us; /* these three are from the last review */
+    uint64_t reviewed_us; /* these four are from the last review */
     uint64_t waited_us;
     uint64_t bytes;
+    uint32_t disordered_packets;
+    unsigned lossy_reviews; /* in a row */
 };
 
 static void run_extra_lane(void *context);
@@ -86,6 +96,18 @@ static void add_lane(struct source *source, unsigned limit)
     }
 }
 
+static int socket_of(const struct lane *lane)
+{
+    return wire_socket(stream_wire(lane->stream));
+}
+
+static void note_losses(struct lane *lane)
+{
+    uint32_t packets = tcp_disordered_packets(socket_of(lane));
+    lane->lossy_reviews = packets == lane->disordered_packets ? 0 : lane->lossy_reviews + 1;
+    lane->disordered_packets = packets;
+}
+
 static void review(struct lane *lane)
 {
     struct intake *intake = lane->source->intake;
@@ -98,9 +120,12 @@ static void review(struct lane *lane)
     double rate = (double)lane->bytes / clock_seconds(elapsed_us);
     struct assembly_totals totals = assembler_totals(intake->assembler);
     unsigned cores = (unsigned)thread_core_count();
+    note_losses(lane);
     if (totals.wanted_bytes - totals.written_bytes >= WORTH_A_LANE_BYTES) {
         if (rate * clock_seconds(lane->round_trip_us) > FULL_WINDOW_BYTES)
             add_lane(lane->source, LANE_LIMIT);
+        else if (lane->lossy_reviews >= LOSSY_REVIEWS && rate > UNCROWDED_LANE_RATE)
+            add_lane(lane->source, LOSSY_LANE_LIMIT);
         else if (intake->extra_lanes < cores && (busy > BUSY_FRACTION || rate > FAST_LANE_RATE))
             add_lane(lane->source, MIN(cores, LANE_LIMIT));
     }
@@ -151,7 +176,7 @@ static bool attach(struct lane *lane, struct error *error)
         return false;
     /* A server with no work is silent. One that should not be, the co-allocator deals with. */
     stream_set_patience(lane->stream, NEVER_US);
-    lane->round_trip_us = (uint32_t)tcp_round_trip_us(wire_socket(stream_wire(lane->stream)));
+    lane->round_trip_us = (uint32_t)tcp_round_trip_us(socket_of(lane));
     lane->reviewed_us = clock_now_us();
     lane->waited_us = stream_waited_us(lane->stream);
     mark_attached(lane);

@@ -121,7 +121,7 @@ def race(scenario: Scenario, run_count: int, peers: list[str]) -> Result:
         if scenario.client_link:
             testbed.network.shape("client", scenario.client_link, inbound=True)
         if scenario.loss_percent:
-            testbed.lose_packets(scenario.loss_percent)
+            testbed.network.lose_packets("client", scenario.loss_percent)
         if scenario.on_disk:
             subprocess.run(["sync", "--file-system", testbed.folder], check=True)
 

@@ -14,7 +14,7 @@ from typing import Optional, Sequence
 
 from tests.support.files import MIB
 from tests.support.grid import BUILD, Grid, wait_for
-from tests.support.namespaces import Network, run
+from tests.support.namespaces import Network
 
 MEMORY = Path("/dev/shm")
 DISK = BUILD / "bench"
@@ -112,14 +112,6 @@ class Testbed:
         self.serve("switch", "vde_switch", "--hub", "--tap", near, "--sock", hub)
         wait_for((hub / "ctl").exists, "vde_switch")
         self.serve("switch", "wirefilter", "-v", f"{hub}:tap://{far}", "-d", round_trip_ms / 2)
-
-    def lose_packets(self, percent: float) -> None:
-        """Drops at the client, one packet at a time, which needs the links' offloads off."""
-        for host in self.servers:
-            run(*self.network.prefix(host), "ip", "link", "set", "eth0", "gso_max_segs", 1)
-        run(*self.network.prefix("client"), "nft",
-            "table ip loss { chain input { type filter hook input priority 0; "
-            f"numgen random mod 10000 < {round(percent * 100)} drop; }}; }}")
 
     def measure(self, command: Sequence[object], patience: float = 3600) -> Usage:
         """Times a whole process on the client, and kills it if it takes too long."""

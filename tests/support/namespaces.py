@@ -71,6 +71,14 @@ class Network:
             f"{next(self._handles):x}:", "tbf", "rate", f"{megabits}mbit", "burst", burst,
             "latency", "50ms")
 
+    def lose_packets(self, host: str, percent: float) -> None:
+        """Drops what comes to a host, one packet at a time, which needs the links' offloads off."""
+        for sender in self.addresses:
+            run(*self.prefix(sender), "ip", "link", "set", "eth0", "gso_max_segs", 1)
+        run(*self.prefix(host), "nft",
+            "table ip loss { chain input { type filter hook input priority 0; "
+            f"numgen random mod 10000 < {round(percent * 100)} drop; }}; }}")
+
     def connect(self, host: str, bridge: str = "bridge0") -> None:
         """Moves a host's link to a bridge. Hosts on different bridges cannot reach each other."""
         if subprocess.run([*self.prefix("switch"), "ip", "link", "show", bridge],
