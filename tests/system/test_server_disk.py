@@ -46,12 +46,15 @@ def assert_served(grid, name, source):
 
 
 def assert_only_these_stay(grid, sources):
-    """The names that are listed are whole, with a pack each, and all other packs go."""
+    """The names that are listed are whole on s1, with a pack each, and all its other packs go."""
     def settled():
         names = [item["name"] for item in grid.json("ls")]
         return len(packs(grid, "s1")) == len(names) and [names]
 
+    wait_until_clean(grid)
     [names] = wait_for(settled, "leftovers to be collected")
+    if ("s2", "serverd") in grid.daemons:
+        grid.stop("s2")  # not sooner: a pending share is dropped only on its word
     for name in names:
         assert_served(grid, name, sources[name])
     return set(names)
@@ -108,8 +111,6 @@ def test_a_server_killed_at_any_step_of_a_put_shows_all_or_nothing(start_shimmed
             if not blow.struck:
                 break
         assert step >= 2
-    wait_until_clean(grid)
-    grid.stop("s2")
     assert assert_only_these_stay(grid, sources) == published
 
 
@@ -129,8 +130,6 @@ def test_a_put_killed_at_any_step_shows_all_or_nothing(start_shimmed, folder, rn
             "status", expect=None).returncode == 0, "the server to go on")
         if finished:
             break
-    wait_until_clean(grid)
-    grid.stop("s2")
     names = assert_only_these_stay(grid, sources)
     assert name in names and "v0" not in names
 
