@@ -24,7 +24,9 @@ def print_result(result: Result) -> None:
     for contender in result.get("contenders", []):
         times = " ".join(f"{run['seconds']:.2f}" for run in contender["runs"])
         ratio = f"{contender['seconds'] / limit:6.3f} × limit" if limit else ""
+        stolen = max(run["stolen_seconds"] / run["seconds"] for run in contender["runs"])
         print(f"    {contender['name']:14} {contender['seconds']:7.2f} s {ratio}  ({times})"
+              f"{f'  the host took up to {stolen:.0%} of a core' if stolen > 0.02 else ''}"
               f"{'' if contender['correct'] else '  WRONG OUTPUT'}")
     for key, value in result.get("details", {}).items():
         print(f"    {key}: {value:.4g}")

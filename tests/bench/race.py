@@ -65,6 +65,7 @@ def run_sheaf(venue: contenders.Venue, command: contenders.Command) -> Result:
     cpu = {daemon: testbed.daemon_cpu_seconds(daemon) - spent for daemon, spent in before.items()}
     return {"seconds": usage.seconds, "correct": True, "exit_code": 0,
             "cpu_seconds": cpu | {"client": usage.cpu_seconds},
+            "stolen_seconds": usage.stolen_seconds,
             "report": json.loads((testbed.folder / "report.json").read_text())}
 
 
@@ -74,7 +75,7 @@ def run_peer(venue: contenders.Venue, command: contenders.Command) -> Result:
         said = (venue.testbed.folder / "client.log").read_text(errors="replace")
         print(f"{command[0]} ended with {usage.exit_code}: {said[-300:].strip()}", flush=True)
     return {"seconds": usage.seconds, "correct": correct, "exit_code": usage.exit_code,
-            "cpu_seconds": {"client": usage.cpu_seconds}}
+            "cpu_seconds": {"client": usage.cpu_seconds}, "stolen_seconds": usage.stolen_seconds}
 
 
 def bare_tcp_seconds(testbed: Testbed, scenario: Scenario, run_count: int) -> float:

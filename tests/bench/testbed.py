@@ -24,6 +24,7 @@ DISK = BUILD / "bench"
 class Usage:
     seconds: float
     cpu_seconds: float
+    stolen_seconds: float
     exit_code: int
 
 
@@ -38,6 +39,11 @@ def warm_memory(size: int) -> None:
 def cpu_seconds(pid: int) -> float:
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def stolen_seconds() -> float:
+    """The CPU time that a virtual machine's host has so far given to others."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def peak_memory(pid: int) -> int:
@@ -117,6 +123,7 @@ class Testbed:
         """Times a whole process on the client, and kills it if it takes too long."""
         direct = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
         with open(self.folder / "client.log", "wb") as log:
+            stolen_before = stolen_seconds()
             start = time.monotonic()
             process = subprocess.Popen([*self.network.prefix("client"), *map(str, command)],
                                        stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=direct)
@@ -128,7 +135,8 @@ class Testbed:
                 os.kill(process.pid, signal.SIGKILL)
                 _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
-        return Usage(seconds, usage.ru_utime + usage.ru_stime, process.returncode)
+        return Usage(seconds, usage.ru_utime + usage.ru_stime, stolen_seconds() - stolen_before,
+                     process.returncode)
 
     def sheaf(self, *arguments: object) -> list[object]:
         return [BUILD / "bin/sheaf", "--config", self.grid.config("ops"), *arguments]
