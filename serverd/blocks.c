@@ -16,6 +16,18 @@ struct extents {
     size_t capacity;
 };
 
+/* One place where a version has a block. */
+struct use {
+    const struct digest *hash;
+    uint64_t size;
+};
+
+struct uses {
+    struct use *items;
+    size_t count;
+    size_t capacity;
+};
+
 struct pack_name pack_name(uint64_t pack)
 {
     struct pack_name name;
@@ -219,35 +231,57 @@ bool blocks_probe(struct store *store, const struct digest *hashes, size_t count
     return ok;
 }
 
-void blocks_retain(struct store *store, const struct manifest *manifest, const struct rangeset *set)
+static int compare_uses(const void *a, const void *b)
 {
+    return digest_compare(((const struct use *)a)->hash, ((const struct use *)b)->hash);
+}
+
+/* In the table's order. In any other, a table that outgrows the cache costs a write per block. */
+static struct uses list_uses(const struct manifest *manifest, const struct rangeset *set)
+{
+    struct uses uses = {0};
     ARRAY_EACH(run, set->ranges) {
         MANIFEST_EACH_BLOCK(block, manifest, *run) {
-            if (DATABASE_CHANGE(store->writer,
-                                "UPDATE blocks SET uses = uses + 1 WHERE hash = ? AND size = ?"
-                                " AND NOT damaged",
-                                SQL_DIGEST(&manifest->hashes.items[block.index]),
-                                SQL_NUMBER(range_size(block.range))))
-                continue;
-            database_abort(store->writer, &(struct error){STATUS_UNAVAILABLE,
-                                                          "a block has not arrived; try again"});
-            return;
+            ARRAY_PUSH(uses,
+                       (struct use){&manifest->hashes.items[block.index], range_size(block.range)});
         }
     }
+    ARRAY_SORT(uses, compare_uses);
+    return uses;
+}
+
+void blocks_retain(struct store *store, const struct manifest *manifest, const struct rangeset *set)
+{
+    struct uses uses = list_uses(manifest, set);
+    ARRAY_EACH(use, uses) {
+        if (DATABASE_CHANGE(store->writer,
+                            "UPDATE blocks SET uses = uses + 1 WHERE hash = ? AND size = ?"
+                            " AND NOT damaged",
+                            SQL_DIGEST(use->hash), SQL_NUMBER(use->size)))
+            continue;
+        database_abort(store->writer,
+                       &(struct error){STATUS_UNAVAILABLE, "a block has not arrived; try again"});
+        break;
+    }
+    free(uses.items);
 }
 
 void blocks_release(struct store *store, const struct manifest *manifest,
                     const struct rangeset *set)
 {
-    uint64_t scheduled_pack = 0;
-    ARRAY_EACH(run, set->ranges) {
-        MANIFEST_EACH_BLOCK(block, manifest, *run) {
-            uint64_t pack = DATABASE_RUN(store->writer,
-                                         "UPDATE blocks SET uses = uses - 1 WHERE hash = ?"
-                                         " RETURNING iif(uses = 0, pack, 0)",
-                                         SQL_DIGEST(&manifest->hashes.items[block.index]));
-            if (pack != 0 && pack != scheduled_pack)
-                sweep_schedule(store, scheduled_pack = pack, 0);
-        }
+    struct uses uses = list_uses(manifest, set);
+    AUTO_RANGESET packs = {0};
+    ARRAY_EACH(use, uses) {
+        uint64_t pack = DATABASE_RUN(store->writer,
+                                     "UPDATE blocks SET uses = uses - 1 WHERE hash = ?"
+                                     " RETURNING iif(uses = 0, pack, 0)",
+                                     SQL_DIGEST(use->hash));
+        if (pack != 0)
+            rangeset_add(&packs, RANGE(pack, pack + 1));
     }
+    ARRAY_EACH(run, packs.ranges) {
+        for (uint64_t pack = run->begin; pack < run->end; pack++)
+            sweep_schedule(store, pack, 0);
+    }
+    free(uses.items);
 }

@@ -1,7 +1,5 @@
 #include "serverd/key_list.h"
 
-#include <string.h>
-
 void key_list_clear(struct key_list *keys)
 {
     free(keys->items);
@@ -16,12 +14,7 @@ bool key_list_collect(struct key_list *keys, struct database *database, database
     return database_end(database, error);
 }
 
-static int compare_keys(const void *a, const void *b)
-{
-    return memcmp(a, b, DIGEST_SIZE);
-}
-
 bool key_list_has(const struct key_list *keys, const struct digest *key)
 {
-    return keys->count > 0 && bsearch(key, keys->items, keys->count, sizeof *key, compare_keys);
+    return keys->count > 0 && bsearch(key, keys->items, keys->count, sizeof *key, digest_compare);
 }

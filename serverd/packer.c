@@ -15,6 +15,7 @@ enum { PACK_LIMIT_BLOCKS = 65536 };
 
 struct packed {
     struct digest hash;
+    uint64_t offset;
     uint32_t size;
 };
 
@@ -107,8 +108,9 @@ bool packer_add(struct packer *packer, const struct digest *hashes, const uint32
         return false;
     if (packer->fd < 0 && !open_pack(packer, error))
         return false;
-    for (size_t i = 0; i < count; i++)
-        ARRAY_PUSH(packer->blocks, (struct packed){hashes[i], sizes[i]});
+    uint64_t offset = packer->bytes;
+    for (size_t i = 0; i < count; offset += sizes[i++])
+        ARRAY_PUSH(packer->blocks, (struct packed){hashes[i], offset, sizes[i]});
     if (!file_write_at(packer->fd, data, size, packer->bytes))
         return cannot_write(packer, error);
     packer->bytes += size;
@@ -126,19 +128,19 @@ bool packer_add(struct packer *packer, const struct digest *hashes, const uint32
  * Returns whether the block is new. A sound copy that the store has already stays, and ours is
  * swept. A damaged one is replaced.
  */
-static bool index_block(struct packer *packer, const struct packed *block, uint64_t offset)
+static bool index_block(struct packer *packer, const struct packed *block)
 {
     struct store *store = packer->store;
     if (DATABASE_CHANGE(store->writer, "INSERT OR IGNORE INTO blocks VALUES (?, ?, ?, ?, 0, 0)",
-                        SQL_DIGEST(&block->hash), SQL_NUMBER(packer->pack), SQL_NUMBER(offset),
-                        SQL_NUMBER(block->size)))
+                        SQL_DIGEST(&block->hash), SQL_NUMBER(packer->pack),
+                        SQL_NUMBER(block->offset), SQL_NUMBER(block->size)))
         return true;
     uint64_t old_pack = DATABASE_RUN(store->writer, "SELECT pack FROM blocks WHERE hash = ?",
                                      SQL_DIGEST(&block->hash));
     if (DATABASE_CHANGE(
             store->writer,
             "UPDATE blocks SET pack = ?, offset = ?, damaged = 0 WHERE hash = ? AND damaged",
-            SQL_NUMBER(packer->pack), SQL_NUMBER(offset), SQL_DIGEST(&block->hash))) {
+            SQL_NUMBER(packer->pack), SQL_NUMBER(block->offset), SQL_DIGEST(&block->hash))) {
         sweep_schedule(store, old_pack, 0);
         packer->has_mended = true;
     } else {
@@ -155,13 +157,11 @@ bool packer_flush(struct packer *packer, struct error *error)
     if (fdatasync(packer->fd) != 0 || !file_sync(store->packs_fd, "."))
         return cannot_write(packer, error);
 
+    ARRAY_SORT(packer->blocks, digest_compare); /* so that no page of the table is written twice */
     database_begin(store->writer);
-    uint64_t offset = 0;
     uint64_t indexed_bytes = 0;
-    ARRAY_EACH(block, packer->blocks) {
-        indexed_bytes += index_block(packer, block, offset) ? block->size : 0;
-        offset += block->size;
-    }
+    ARRAY_EACH(block, packer->blocks)
+        indexed_bytes += index_block(packer, block) ? block->size : 0;
     sweep_schedule(store, packer->pack, clock_wall_us() + packer->keep_us);
     if (!database_end(store->writer, error)) {
         drop_pack(packer);

@@ -29,7 +29,7 @@ static int compare_records(const struct record *a, const struct record *b)
 {
     int order = strcmp(a->name, b->name);
     order = order ? order : COMPARE(b->stamp, a->stamp);
-    return order ? order : memcmp(&a->manifest_hash, &b->manifest_hash, DIGEST_SIZE);
+    return order ? order : digest_compare(&a->manifest_hash, &b->manifest_hash);
 }
 
 /* Where the version is in the list, or would be. */

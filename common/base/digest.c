@@ -46,6 +46,11 @@ bool digest_equal(const struct digest *a, const struct digest *b)
     return memcmp(a->bytes, b->bytes, DIGEST_SIZE) == 0;
 }
 
+int digest_compare(const void *a, const void *b)
+{
+    return memcmp(a, b, DIGEST_SIZE);
+}
+
 bool digest_matches(const struct digest *expected, const void *data, size_t size)
 {
     struct digest actual = digest_of(data, size);

@@ -17,6 +17,7 @@ struct digest_text {
 
 struct digest digest_of(const void *data, size_t size);
 bool digest_equal(const struct digest *a, const struct digest *b);
+int digest_compare(const void *a, const void *b); /* for sorting what begins with a digest */
 bool digest_matches(const struct digest *expected, const void *data, size_t size);
 struct digest_text digest_hex(const struct digest *digest);
 

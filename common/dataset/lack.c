@@ -1,7 +1,5 @@
 #include "common/dataset/lack.h"
 
-#include <string.h>
-
 enum { PROBE_BATCH = 32768 };
 
 static int compare_blocks(const void *first, const void *second, void *context)
@@ -9,7 +7,7 @@ static int compare_blocks(const void *first, const void *second, void *context)
     const struct digest *hashes = context;
     uint64_t a = *(const uint64_t *)first;
     uint64_t b = *(const uint64_t *)second;
-    int order = memcmp(&hashes[a], &hashes[b], DIGEST_SIZE);
+    int order = digest_compare(&hashes[a], &hashes[b]);
     return order ? order : COMPARE(a, b);
 }
 
