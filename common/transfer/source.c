@@ -3,6 +3,7 @@
 #include "common/base/clock.h"
 #include "common/net/tcp.h"
 #include "common/transfer/chunking.h"
+#include "common/transfer/lane_limit.h"
 #include "proto/link.pb-c.h"
 
 #define FIRST_PAUSE_US (50 * MILLISECOND_US)
@@ -11,18 +12,6 @@
 /* When a server gets another lane. Each is looked at this often, if enough is left to fetch. */
 #define REVIEW_US (20 * MILLISECOND_US)
 #define WORTH_A_LANE_BYTES (32 * MIB)
-#define BUSY_FRACTION 0.5     /* of its time not waiting: our core is the limit */
-#define FAST_LANE_RATE 300e6  /* the server's core may be */
-#define FULL_WINDOW_BYTES 1e6 /* in flight: the kernel's socket buffers may be */
-enum { LANE_LIMIT = 8 };
-
-/*
- * On a path that keeps losing packets, a lane now and then waits out a timeout, and others can fill
- * the link meanwhile. A slow lane's losses are more likely a crowd's, which more lanes would
- * worsen.
- */
-#define UNCROWDED_LANE_RATE 2e6
-enum { LOSSY_REVIEWS = 3, LOSSY_LANE_LIMIT = 4 };
 
 struct source {
     struct intake *intake;
@@ -115,20 +104,19 @@ static void review(struct lane *lane)
     uint64_t elapsed_us = now_us - lane->reviewed_us;
     if (elapsed_us < MAX(REVIEW_US, lane->round_trip_us))
         return;
-    double busy =
-        1 - (double)(stream_waited_us(lane->stream) - lane->waited_us) / (double)elapsed_us;
-    double rate = (double)lane->bytes / clock_seconds(elapsed_us);
-    struct assembly_totals totals = assembler_totals(intake->assembler);
-    unsigned cores = (unsigned)thread_core_count();
     note_losses(lane);
-    if (totals.wanted_bytes - totals.written_bytes >= WORTH_A_LANE_BYTES) {
-        if (rate * clock_seconds(lane->round_trip_us) > FULL_WINDOW_BYTES)
-            add_lane(lane->source, LANE_LIMIT);
-        else if (lane->lossy_reviews >= LOSSY_REVIEWS && rate > UNCROWDED_LANE_RATE)
-            add_lane(lane->source, LOSSY_LANE_LIMIT);
-        else if (intake->extra_lanes < cores && (busy > BUSY_FRACTION || rate > FAST_LANE_RATE))
-            add_lane(lane->source, MIN(cores, LANE_LIMIT));
-    }
+    uint64_t waited_us = stream_waited_us(lane->stream) - lane->waited_us;
+    struct lane_signs signs = {
+        .rate = (double)lane->bytes / clock_seconds(elapsed_us),
+        .busy_fraction = 1 - (double)waited_us / (double)elapsed_us,
+        .round_trip_us = lane->round_trip_us,
+        .lossy_reviews = lane->lossy_reviews,
+        .cores = (unsigned)thread_core_count(),
+        .extra_lanes = intake->extra_lanes,
+    };
+    struct assembly_totals totals = assembler_totals(intake->assembler);
+    if (totals.wanted_bytes - totals.written_bytes >= WORTH_A_LANE_BYTES)
+        add_lane(lane->source, lane_limit(signs));
     lane->reviewed_us = now_us;
     lane->waited_us = stream_waited_us(lane->stream);
     lane->bytes = 0;
